@@ -1,0 +1,1 @@
+"""Roots of millions of polynomials, and how far to trust them."""

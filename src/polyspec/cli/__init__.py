@@ -1,0 +1,1 @@
+"""The ``polyspec`` command and its file readers."""
