@@ -12,11 +12,12 @@ SPACES = " "
 _QUOTED = re.compile(r'"[^"]*"')
 _PAIR = re.compile(r"\(\s*([+-]?[\d.][\d.eEdD+-]*)\s*,\s*([+-]?[\d.][\d.eEdD+-]*)\s*\)")
 _TUPLE = re.compile(r"\s*\(([^(),]*,[^()]*)\)[\s,]*")
-# A comma beside a tab is the separator; one between digits may be decimal.
+# A separator stands beside a number, unlike the same mark in a label. A comma beside a tab is
+# the separator, while one between digits may be decimal.
 _SEPARATOR_SIGNS = {
-    ";": re.compile(r";[ \t]*[^\s;]"),
-    "|": re.compile(r"\|"),
-    "\t": re.compile(r"[^\s,] *\t\s*[^\s,]"),
+    ";": re.compile(r";\s*[-+.(\d]|\d;\s*[^\s;]"),
+    "|": re.compile(r"\|\s*[-+.(\d]"),
+    "\t": re.compile(r"[^\s,] *\t\s*[-+.(\d]|\d\t+[^\s,]"),
     ",": re.compile(","),
 }
 _IMAGINARY = r"[\d.][\d.eEdD+/-]*\*?(?:im|[ijIJ])(?!\w)"

@@ -85,7 +85,7 @@ def is_heading(line: str) -> bool:
     >>> [is_heading(line) for line in ("Table 1", "a0,a1", "1,x,x^2", "1,2x,3", "l 2")]
     [True, True, True, False, False]
     """
-    line = re.sub(r'["()]', "", line).strip(" \t,;|")
+    line = re.sub(r"[\"'()]", "", line).strip(" \t,;|")
     cells = [cell.strip() for cell in _SEPARATOR.split(line)]
     numeric_cells = sum(map(resembles_number, cells))
     tokens = [token for cell in cells for token in cell.split()]
@@ -93,6 +93,10 @@ def is_heading(line: str) -> bool:
     if numbers == ["1"] and any(map(_POWER.fullmatch, tokens)):
         return True
     if numeric_cells > 1 or (numeric_cells and _TIGHT_SEPARATOR.search(line)):
+        return False
+    # "first cubic 1 2" is a labelled row, while "Run 1 of 2" is a title.
+    ending = cells[-1].split()[-2:]
+    if len(ending) == 2 and all(map(is_number, ending)):
         return False
     others = [token for token in tokens if not resembles_number(token)]
     has_word = any(_WORD.search(token) for token in others)

@@ -12,7 +12,7 @@ from polyspec.cli.readers.rows import InputError, quote
 PAIR_JOINER = "\0"
 
 _DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?"
-_UNSIGNED = rf"(?:\d{{1,4000}}/\d{{1,4000}}|{_DECIMAL}|inf(?:inity)?|nan)"
+_UNSIGNED = rf"(?:\d{{1,4000}}/\d{{1,4000}}|{_DECIMAL}|(?a:inf(?:inity)?|nan))"
 _UNIT = r"\*?(?:im|i|j)"
 _NUMBER = re.compile(
     rf"(?P<real>[+-]?{_UNSIGNED})(?:\s*(?P<sign>\+-|[+-])\s*(?P<imag>{_UNSIGNED})?{_UNIT})?"
@@ -22,6 +22,7 @@ _NUMBER = re.compile(
 )
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:[,.'\u2019_\s]\d{2,3})*[,.'\u2019_\s]\d{3}(?:[.,]\d+)?")
 _SMALLEST_NORMAL = sys.float_info.min
+_EXACT_DIGITS = sys.float_info.dig
 
 
 def is_number(cell: str) -> bool:
@@ -80,7 +81,9 @@ def parse_numbers(cells: list[str]) -> tuple[list[complex], bool]:
             plain = float(cell)
         except ValueError:
             plain = math.nan
-        if cell == "0" or (_SMALLEST_NORMAL <= abs(plain) < math.inf and "_" not in cell):
+        if plain.is_integer() and len(cell) <= _EXACT_DIGITS and cell.lstrip("-").isdigit():
+            values.append(plain)
+        elif _SMALLEST_NORMAL <= abs(plain) < math.inf and "_" not in cell:
             values.append(plain)
             exact = exact and Decimal(cell) == Decimal(plain)
         else:
@@ -98,6 +101,8 @@ def _parse_cell(cell: str) -> tuple[complex, bool]:
     match = _match(cell)
     if match is None:
         raise InputError(_why_not_a_number(cell))
+    if cell[0] == "(" and match["real"] and not match["sign"] and cell[1] not in "+-":
+        raise InputError(f"{quote(cell)} may be a spreadsheet's negative number; use a minus sign")
     real, real_exact = _parse_real(match["real"] or match["left"] or "0")
     if match["sign"]:
         imaginary = match["sign"][-1] + (match["imag"] or "")

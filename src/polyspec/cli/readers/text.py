@@ -24,7 +24,7 @@ _Lines = list[tuple[int, str]]
 _Table = list[tuple[int, list[str]]]
 
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2212\uff0d", "-"))
-_EMPTY_ROW = re.compile(r'[\s,;|"]*')
+_EMPTY_ROW = re.compile(r'[\s,;|"]*|```\w*')
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w".+-])"?[\s,;]*', re.IGNORECASE)
 # numpy.savetxt writes its header as a comment, which matters if it names an index column.
 _COMMENTED_HEADER = re.compile(r"# ((?:id|idx|index)[\s,;].*)", re.IGNORECASE)
@@ -166,6 +166,8 @@ def _take_labels(
     except InputError as error:
         raise InputError(f"line {header_line}: {error}") from None
     numbers = list(column_numbering(header).values())
+    if sorted(numbers) not in (numbers, numbers[::-1]):
+        raise InputError(f"line {header_line}: the numbered columns are out of order; sort them")
     if numbers and numbers[0] > numbers[-1]:
         notes.append(f"line {header_line}: the header counts down, as for --order descending")
     if not columns:
