@@ -1,7 +1,7 @@
 """Choose a reader by a file's content, since its name may mislead."""
 
 import re
-from typing import BinaryIO
+from typing import IO
 
 from polyspec.cli.readers.arrays import NPY_MAGIC, read_npy, read_npz
 from polyspec.cli.readers.rows import MAX_BYTES, InputError, Row
@@ -17,7 +17,7 @@ _UNSUPPORTED = {
 }
 
 
-def read_polynomials(stream: BinaryIO) -> tuple[list[Row], list[str]]:
+def read_polynomials(stream: IO[bytes]) -> tuple[list[Row], list[str]]:
     r"""Read a .npy, .npz, CSV or text file, a polynomial a row.
 
     Parameters

@@ -34,6 +34,13 @@ class Row(NamedTuple):
     label: str = ""
 
     @property
+    def is_complex(self) -> bool:
+        """Whether the coefficients are held as complex numbers."""
+        if isinstance(self.coefficients, list):
+            return complex in map(type, self.coefficients)
+        return self.coefficients.dtype.kind == "c"
+
+    @property
     def place(self) -> str:
         """Where the row is in its file, for people to read."""
         if isinstance(self.where, int):
