@@ -1,0 +1,62 @@
+"""Working on some rows of a batch at a time."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+from polyspec._core.host import true_rows
+from polyspec._core.namespaces import Array, index_dtype, namespace_of
+
+Arrays: TypeAlias = tuple[Array, ...]
+
+CHUNK_ENTRIES = 2**16
+"""Entries in one temporary of the array-API algorithms. Small ones stay in a CPU's cache."""
+
+BULK_ENTRIES = 2**22
+"""Entries in one temporary of the steps round a kernel, which needs many rows at once."""
+
+
+def in_chunks(
+    function: Callable[..., Arrays],
+    arrays: Sequence[Array | None],
+    entries_per_row: int,
+    *,
+    entries: int = CHUNK_ENTRIES,
+) -> Arrays:
+    """Apply a function to slices of rows, so that its temporaries stay bounded in size."""
+    first: Array = arrays[0]
+    count, step = first.shape[0], max(1, entries // max(1, entries_per_row))
+    if count <= step:
+        return function(*arrays)
+    parts = []
+    for start in range(0, count, step):
+        rows = slice(start, min(start + step, count))
+        parts.append(function(*(None if a is None else a[rows, ...] for a in arrays)))
+    return concatenate(parts)
+
+
+def concatenate(parts: Sequence[Arrays]) -> Arrays:
+    """Join the results for several groups of rows."""
+    xp = namespace_of(parts[0][0])
+    return tuple(xp.concat(pieces, axis=0) for pieces in zip(*parts, strict=True))
+
+
+def take_rows(array: Array, rows: Array) -> Array:
+    """Return the rows with the given indices."""
+    return namespace_of(array).take(array, rows, axis=0)
+
+
+def revise_rows(
+    results: Arrays, chosen: Array, function: Callable[..., Arrays], arrays: Sequence[Array]
+) -> Arrays:
+    """Replace the chosen rows of `results` by what a function makes of those rows of `arrays`."""
+    rows = true_rows(chosen)
+    if rows.shape[0] == 0:
+        return results
+    revised = function(*(take_rows(array, rows) for array in arrays))
+    # The standard has no assignment through an index array, so this gathers instead.
+    xp = namespace_of(chosen)
+    source = xp.clip(xp.cumulative_sum(xp.astype(chosen, index_dtype(chosen))) - 1, min=0)
+    return tuple(
+        xp.where(xp.reshape(chosen, (-1,) + (1,) * (old.ndim - 1)), take_rows(new, source), old)
+        for old, new in zip(results, revised, strict=True)
+    )

@@ -1,0 +1,69 @@
+"""Checks on options and sizes."""
+
+import math
+import operator
+from collections.abc import Collection
+from typing import Any
+
+from polyspec._core.namespaces import Array, is_single
+
+MAX_DEGREE = 200_000
+"""The highest degree that the O(n^2) algorithms accept."""
+
+MAX_SINGLE_DEGREE = 50_000
+"""The same in single precision, past which sums of exponents stop being exact."""
+
+MAX_ORDER = 20_000
+"""The largest order of a dense matrix."""
+
+MAX_ENTRIES = 2**34
+"""The most entries in a batch of matrices that a function builds."""
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    """Raise unless an option is one of its choices."""
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {listed}, not {value!r}")
+
+
+def check_integer(name: str, value: Any, lowest: int, highest: float = math.inf) -> int:
+    """Return an option as an int, if it is a whole number in range."""
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    number = operator.index(value)
+    if not lowest <= number <= highest:
+        allowed = f"at least {lowest}" if highest == math.inf else f"from {lowest} to {highest}"
+        raise ValueError(f"{name} must be {allowed}, not {number}")
+    return number
+
+
+def check_workers(workers: Any) -> int | None:
+    """Return a thread count, or None for every core."""
+    if workers is None or (type(workers) is int and workers == -1):
+        return None
+    return check_integer("workers (None for every core)", workers, 1)
+
+
+def check_degree(name: str, degree: int, like: Array) -> None:
+    """Refuse a degree past the limit for the precision of `like`."""
+    limit = MAX_SINGLE_DEGREE if is_single(like) else MAX_DEGREE
+    if degree > limit:
+        raise ValueError(
+            f"{name} has degree {degree}, above the limit of {limit} for {like.dtype}; "
+            "for a batch, put each polynomial along the last axis"
+        )
+
+
+def check_order(name: str, order: int, count: int = 1) -> None:
+    """Refuse to work on `count` dense matrices of an order past the limits."""
+    if order > MAX_ORDER:
+        raise ValueError(
+            f"{name} needs a dense matrix of order {order}, above the limit of {MAX_ORDER}; "
+            "for the roots of such a polynomial, use polyroots with method='auto'"
+        )
+    if count * order**2 > MAX_ENTRIES:
+        raise ValueError(
+            f"{name} needs {count} matrices of order {order}, above the limit of {MAX_ENTRIES} "
+            "entries; split the batch"
+        )

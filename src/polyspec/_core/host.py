@@ -1,0 +1,32 @@
+"""The one door between a device and the host. Everything that waits for a device is here."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polyspec._core.namespaces import Array, DType, device_of, namespace_of
+
+
+def to_host(array: Array) -> NDArray[Any]:
+    """Return an array's values as a NumPy array, which may share its memory."""
+    if isinstance(array, np.ndarray | np.generic):
+        return np.asarray(array)
+    return np.from_dlpack(array, device="cpu")
+
+
+def from_host(values: Any, like: Array, dtype: DType = None) -> Array:
+    """Return host values as an array on the device of `like`."""
+    return namespace_of(like).asarray(values, dtype=dtype, device=device_of(like))
+
+
+def any_true(mask: Array) -> bool:
+    """Tell whether any entry is nonzero."""
+    if type(mask) is np.ndarray:
+        return bool(np.count_nonzero(mask))
+    return bool(namespace_of(mask).any(mask))
+
+
+def true_rows(mask: Array) -> Array:
+    """Return the indices at which a one-dimensional mask is true."""
+    return namespace_of(mask).nonzero(mask)[0]

@@ -1,0 +1,181 @@
+"""Turning what callers pass into floating-point arrays with one problem a row."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import array_api_compat
+import numpy as np
+from numpy.typing import NDArray
+
+from polyspec._core.checks import check_degree, check_order
+from polyspec._core.host import from_host
+from polyspec._core.namespaces import (
+    Array,
+    ArrayLike,
+    device_of,
+    is_complex,
+    namespace_of,
+    precision_of,
+    quietly,
+    supports_double,
+)
+from polyspec._core.python_numbers import coefficients_in_domain, round_numbers
+
+_NATIVE_DTYPES = frozenset(np.dtype(code) for code in "fdFD")
+_EXACT_INTEGERS = 2**53
+_NUMPY_SERIES = np.polynomial.Polynomial.__base__
+assert _NUMPY_SERIES is not None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Problems along the first axis, and the shape that the caller gave them."""
+
+    rows: Array
+    shape: tuple[int, ...]
+    rounded: Array | None = None
+    """Shaped like `rows`: where conversion changed an entry, by up to half an eps."""
+
+    def restore(self, result: Array) -> Array:
+        """Give a result with one row a problem the caller's batch axes."""
+        return namespace_of(result).reshape(result, (*self.shape, *result.shape[1:]))
+
+    def broadcast_to(self, shape: tuple[int, ...]) -> "Batch":
+        """Repeat the problems over larger batch axes."""
+        if shape == self.shape:
+            return self
+        xp, core = namespace_of(self.rows), self.rows.shape[1:]
+        repeated = xp.broadcast_to(self.restore(self.rows), (*shape, *core))
+        return Batch(xp.reshape(repeated, (math.prod(shape), *core)), shape)
+
+
+def as_batch(
+    name: str,
+    value: ArrayLike,
+    core_shape: tuple[str, ...],
+    *,
+    like: ArrayLike = None,
+    rescale_rows: bool = False,
+) -> Batch:
+    """Convert an argument whose last axes are `core_shape`, and flatten the others.
+
+    Lists and NumPy arrays move to the device of `like`, if that is an array.
+    """
+    array, rounded = _as_floats(name, value, rescale_rows)
+    if _is_foreign(like):
+        array, rounded = _moved(name, array, like), None
+    split = array.ndim - len(core_shape)
+    if split < 0:
+        wanted = ", ".join(core_shape)
+        raise ValueError(f"{name} must have shape (..., {wanted}), not {tuple(array.shape)}")
+    xp, shape = namespace_of(array), tuple(array.shape[:split])
+    flat = (math.prod(shape), *array.shape[split:])
+    return Batch(
+        xp.reshape(array, flat), shape, None if rounded is None else xp.reshape(rounded, flat)
+    )
+
+
+def as_coefficients(
+    value: ArrayLike, *, name: str = "coeffs", like: ArrayLike = None, rescale_rows: bool = True
+) -> Batch:
+    """Convert ascending coefficients of shape ``(..., n + 1)``."""
+    if type(value) is not np.ndarray:
+        value = _unwrap_polynomials(name, value)
+    batch = as_batch(name, value, ("n + 1",), like=like, rescale_rows=rescale_rows)
+    if batch.rows.shape[1] == 0:
+        raise ValueError(f"{name} has no coefficients along its last axis; give at least one")
+    check_degree(name, batch.rows.shape[1] - 1, batch.rows)
+    return batch
+
+
+def as_matrices(name: str, value: ArrayLike, leading: tuple[str, ...] = ()) -> Batch:
+    """Convert square matrices of shape ``(..., *leading, n, n)``."""
+    batch = as_batch(name, value, (*leading, "n", "n"))
+    height, width = batch.rows.shape[-2:]
+    if height != width:
+        raise ValueError(f"{name} must be square in its last two axes, not {height} by {width}")
+    check_order(name, height)
+    return batch
+
+
+def is_polynomial_object(value: Any) -> bool:
+    """Tell whether a value, or the first item of a list, knows its own coefficient order."""
+    if isinstance(value, list | tuple) and value:
+        return is_polynomial_object(value[0])
+    return isinstance(value, np.poly1d | _NUMPY_SERIES)
+
+
+def _unwrap_polynomials(name: str, value: Any) -> Any:
+    if not is_polynomial_object(value):
+        return value
+    if isinstance(value, np.poly1d):
+        return value.coeffs[::-1]
+    if isinstance(value, np.polynomial.Polynomial):
+        return coefficients_in_domain(value)
+    if isinstance(value, _NUMPY_SERIES):
+        raise TypeError(
+            f"{name} is a {type(value).__name__} series; pass its "
+            "convert(kind=numpy.polynomial.Polynomial)"
+        )
+    return [_unwrap_polynomials(name, item) for item in value]
+
+
+def _is_foreign(value: Any) -> bool:
+    return not isinstance(value, np.ndarray | np.generic) and array_api_compat.is_array_api_obj(value)
+
+
+def _moved(name: str, array: Array, like: Array) -> Array:
+    xp = namespace_of(like)
+    if isinstance(array, np.ndarray):
+        single = xp.complex64 if is_complex(array) else xp.float32
+        return from_host(np.ascontiguousarray(array), like, None if supports_double(like) else single)
+    if namespace_of(array) is not xp or device_of(array) != device_of(like):
+        raise TypeError(f"{name} must be in the same array library and device as the other arrays")
+    return array
+
+
+def _as_floats(name: str, value: Any, rescale_rows: bool) -> tuple[Array, Array | None]:
+    if type(value) is np.ndarray and value.dtype in _NATIVE_DTYPES:
+        return value, None
+    if isinstance(value, list | tuple) and value and all(map(_is_foreign, value)):
+        value = namespace_of(value[0]).stack(value)
+    if not _is_foreign(value):
+        value = _as_numpy(name, value)
+        if value.dtype.kind == "O" or value.dtype.char in "gG":
+            return round_numbers(name, value, rescale_rows=rescale_rows)
+        value = value.astype(value.dtype.newbyteorder("="), copy=False)
+    return _cast(value)
+
+
+def _as_numpy(name: str, value: Any) -> NDArray[Any]:
+    if np.ma.is_masked(value):
+        return np.where(value.mask, np.nan, _as_numpy(name, value.data))
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} has rows of differing length; pad them with zeros") from error
+    if array.dtype.kind not in "biufcO":
+        raise TypeError(f"{name} must hold numbers, not {array.dtype}; convert it first")
+    # NumPy rounds large integers silently when a list mixes them with floats.
+    mixed = isinstance(value, list | tuple) and array.dtype.char in "dD"
+    if mixed and (abs(array.real) >= _EXACT_INTEGERS).any():
+        objects = np.asarray(value, dtype=object)
+        if any(isinstance(x, int | np.integer) for x in objects.flat):
+            return objects
+    return array
+
+
+@quietly
+def _cast(array: Array) -> tuple[Array, Array | None]:
+    xp = namespace_of(array)
+    if array.dtype in (xp.float64, xp.float32, xp.complex128, xp.complex64):
+        return array, None
+    if xp.isdtype(array.dtype, ("real floating", "complex floating")):
+        single = xp.complex64 if xp.isdtype(array.dtype, "complex floating") else xp.float32
+        return xp.astype(array, single), None
+    floats = xp.astype(array, xp.float64 if supports_double(array) else xp.float32)
+    if array.dtype == xp.bool or xp.iinfo(array.dtype).max <= 1 / precision_of(floats).eps:
+        return floats, None
+    at_top = floats >= float(xp.iinfo(array.dtype).max)  # where the cast back may saturate
+    return floats, at_top | (xp.astype(floats, array.dtype) != array)

@@ -1,0 +1,126 @@
+"""Array namespaces, devices and dtypes."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import array_api_compat
+import numpy as np
+
+Array: TypeAlias = Any
+"""An array of any library that follows the array API standard."""
+
+ArrayLike: TypeAlias = Any
+"""An array, or anything that `polyspec._core.inputs` can turn into one."""
+
+DType: TypeAlias = Any
+Namespace: TypeAlias = Any
+
+quietly = np.errstate(all="ignore")
+"""Decorates code that makes infinities and NaNs on purpose, and reports them as statuses."""
+
+_NUMPY = array_api_compat.array_namespace(np.empty(0))
+
+
+def namespace_of(array: Array) -> Namespace:
+    """Return the array API namespace of an array."""
+    return _NUMPY if type(array) is np.ndarray else array_api_compat.array_namespace(array)
+
+
+def device_of(array: Array) -> Any:
+    """Return the device that holds an array."""
+    return "cpu" if type(array) is np.ndarray else array_api_compat.device(array)
+
+
+def is_complex(array: Array) -> bool:
+    """Tell whether a floating-point array has a complex dtype."""
+    xp = namespace_of(array)
+    return bool(array.dtype == xp.complex128 or array.dtype == xp.complex64)
+
+
+def is_single(array: Array) -> bool:
+    """Tell whether a floating-point array is in single precision."""
+    xp = namespace_of(array)
+    return bool(array.dtype == xp.float32 or array.dtype == xp.complex64)
+
+
+def real_dtype(array: Array) -> DType:
+    """Return the real dtype with the precision of an array."""
+    xp = namespace_of(array)
+    return xp.float32 if is_single(array) else xp.float64
+
+
+def complex_dtype(array: Array) -> DType:
+    """Return the complex dtype with the precision of an array."""
+    xp = namespace_of(array)
+    return xp.complex64 if is_single(array) else xp.complex128
+
+
+def supports_double(array: Array) -> bool:
+    """Tell whether the device that holds an array has float64."""
+    if type(array) is np.ndarray:
+        return True
+    info = namespace_of(array).__array_namespace_info__()
+    return "float64" in info.dtypes(device=device_of(array), kind="real floating")
+
+
+def index_dtype(array: Array) -> DType:
+    """Return the dtype of index arrays on the device that holds an array."""
+    info = namespace_of(array).__array_namespace_info__()
+    return info.default_dtypes(device=device_of(array))["indexing"]
+
+
+def widened(array: Array) -> Array:
+    """Return a floating-point array in double precision, if its device has that."""
+    if not is_single(array) or not supports_double(array):
+        return array
+    xp = namespace_of(array)
+    return xp.astype(array, xp.complex128 if is_complex(array) else xp.float64)
+
+
+def as_complex(array: Array) -> Array:
+    """Return a floating-point array as a complex one of the same precision."""
+    return namespace_of(array).astype(array, complex_dtype(array), copy=False)
+
+
+def filled(shape: tuple[int, ...], value: complex, like: Array, dtype: DType = None) -> Array:
+    """Return a constant array on the device of `like`, by default with its dtype."""
+    dtype = like.dtype if dtype is None else dtype
+    return namespace_of(like).full(shape, value, dtype=dtype, device=device_of(like))
+
+
+def counting(count: int, like: Array, dtype: DType = None) -> Array:
+    """Return 0, 1, ..., count - 1 on the device of `like`, by default as indices."""
+    dtype = index_dtype(like) if dtype is None else dtype
+    return namespace_of(like).arange(count, dtype=dtype, device=device_of(like))
+
+
+@dataclass(frozen=True)
+class Precision:
+    """The constants of a floating-point format."""
+
+    fraction_bits: int
+    max_exponent: int
+
+    @property
+    def eps(self) -> float:
+        """The gap between 1 and the next number."""
+        return float(2.0**-self.fraction_bits)
+
+    @property
+    def tiny(self) -> float:
+        """The smallest normal number."""
+        return float(2.0 ** (1 - self.max_exponent))
+
+    @property
+    def huge(self) -> float:
+        """The largest finite number."""
+        return float(2.0**self.max_exponent * (2 - self.eps))
+
+
+SINGLE = Precision(fraction_bits=23, max_exponent=127)
+DOUBLE = Precision(fraction_bits=52, max_exponent=1023)
+
+
+def precision_of(array: Array) -> Precision:
+    """Return the format of a floating-point array."""
+    return SINGLE if is_single(array) else DOUBLE

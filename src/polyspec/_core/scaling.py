@@ -1,0 +1,68 @@
+"""Exact scaling by powers of two. The standard has no frexp or ldexp; exponents are floats."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from polyspec._core.namespaces import (
+    Array,
+    DType,
+    Namespace,
+    device_of,
+    index_dtype,
+    namespace_of,
+    precision_of,
+)
+
+NO_EXPONENT = -(2.0**30)
+"""Stands for the exponent, and the logarithm, of zero."""
+
+
+def clamp(x: Array, low: float, high: float) -> Array:
+    """Limit x to a range; NaN becomes `low`."""
+    xp = namespace_of(x)
+    return xp.where(x > low, xp.where(x < high, x, high), low)
+
+
+def logarithm(x: Array) -> Array:
+    """Return log2(x) for x > 0, and NO_EXPONENT for zero."""
+    xp = namespace_of(x)
+    return xp.where(x > 0, xp.log2(x), NO_EXPONENT)
+
+
+def exponent_of(x: Array) -> Array:
+    """Return floor(log2(x)), or one more where the logarithm rounds up to a whole number."""
+    return namespace_of(x).floor(logarithm(x))
+
+
+def power_of_two(exponent: Array) -> Array:
+    """Return 2**exponent for whole exponents, zero below the normal range and capped above it."""
+    xp, bias = namespace_of(exponent), precision_of(exponent).max_exponent
+    table, indices = _powers(xp, device_of(exponent), exponent.dtype, bias)
+    positions = xp.astype(clamp(exponent, -bias, bias) + bias, indices)
+    return xp.reshape(xp.take(table, xp.reshape(positions, (-1,)), axis=0), exponent.shape)
+
+
+@functools.lru_cache(maxsize=32)
+def _powers(xp: Namespace, device: Any, dtype: DType, bias: int) -> tuple[Array, DType]:
+    # A table, because no library promises that pow or exp2 is exact.
+    powers = np.ldexp(1.0, np.arange(-bias, bias + 1))
+    powers[0] = 0
+    table = xp.asarray(powers.tolist(), dtype=dtype, device=device)
+    return table, index_dtype(table)
+
+
+def times_power_of_two(x: Any, exponent: Array) -> Any:
+    """Return x * 2**exponent, in two steps because the power itself may be out of range."""
+    reach = precision_of(exponent).max_exponent - 1
+    last = clamp(exponent, -reach, reach)
+    return x * power_of_two(exponent - last) * power_of_two(last)
+
+
+def times_exp2(x: Array, exponent: Array) -> Array:
+    """Return x * 2**exponent for any real exponent."""
+    xp = namespace_of(x)
+    exponent = clamp(exponent, -4096, 4096)
+    whole = xp.round(exponent)
+    return times_power_of_two(x * 2.0 ** (exponent - whole), whole)

@@ -1,0 +1,128 @@
+"""Complex arrays with separate real and imaginary parts.
+
+Libraries differ in how they round a complex product, and NumPy differs with the memory layout.
+Real operations are the same everywhere, and error-free transformations need the parts anyway.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+from polyspec._core.namespaces import Array, complex_dtype, is_complex, namespace_of
+from polyspec._core.scaling import exponent_of, times_power_of_two
+
+
+@dataclass(frozen=True, slots=True)
+class Split:
+    """The complex array ``re + 1j * im``."""
+
+    re: Array
+    im: Array
+
+    @classmethod
+    def of(cls, array: Array) -> Self:
+        """Split a real or complex array."""
+        xp = namespace_of(array)
+        if is_complex(array):
+            return cls(xp.real(array), xp.imag(array))
+        return cls(array, xp.zeros_like(array))
+
+    def join(self) -> Array:
+        """Return the complex array, with no negative zeros. The imaginary part must be finite."""
+        xp, dtype = namespace_of(self.re), complex_dtype(self.re)
+        return xp.astype(self.re + 0.0, dtype) + xp.astype(self.im, dtype) * 1j
+
+    def __getitem__(self, key: Any) -> "Split":
+        return Split(self.re[key], self.im[key])
+
+    def __neg__(self) -> "Split":
+        return Split(-self.re, -self.im)
+
+    def __add__(self, other: "Split") -> "Split":
+        return Split(self.re + other.re, self.im + other.im)
+
+    def __sub__(self, other: "Split") -> "Split":
+        return Split(self.re - other.re, self.im - other.im)
+
+    def __mul__(self, other: "Split | Array") -> "Split":
+        if not isinstance(other, Split):
+            return Split(self.re * other, self.im * other)
+        return Split(
+            self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re
+        )
+
+    def __truediv__(self, other: "Split") -> "Split":
+        """Divide by Smith's method, which rounds once when the divisor is real."""
+        xp = namespace_of(other.re)
+        (a, top), (b, bottom) = self.decompose(), other.decompose()
+        turn = xp.abs(b.im) > xp.abs(b.re)
+        a, b = select(turn, Split(a.im, -a.re), a), select(turn, Split(b.im, -b.re), b)
+        slope = b.im / b.re
+        length = b.re + b.im * slope
+        quotient = Split((a.re + a.im * slope) / length, (a.im - a.re * slope) / length)
+        return quotient.scaled(top - bottom)
+
+    def map(self, function: Callable[[Array], Array]) -> "Split":
+        """Apply a function to each part."""
+        return Split(function(self.re), function(self.im))
+
+    def conjugate(self) -> "Split":
+        """Return the complex conjugate."""
+        return Split(self.re, -self.im)
+
+    def squared(self) -> Array:
+        """Return the squared modulus, which may overflow."""
+        return self.re * self.re + self.im * self.im
+
+    def modulus(self) -> Array:
+        """Return the modulus."""
+        return namespace_of(self.re).hypot(self.re, self.im)
+
+    def taxicab(self) -> Array:
+        """Return ``|re| + |im|``."""
+        return abs(self.re) + abs(self.im)
+
+    def largest_part(self) -> Array:
+        """Return ``max(|re|, |im|)``."""
+        return namespace_of(self.re).maximum(abs(self.re), abs(self.im))
+
+    def scaled(self, exponent: Array) -> "Split":
+        """Multiply by ``2**exponent``, for any whole exponent."""
+        result: Split = times_power_of_two(self, exponent)
+        return result
+
+    def decompose(self) -> tuple["Split", Array]:
+        """Return a mantissa of size about 1, or zero, and its exponent."""
+        exponent = exponent_of(self.largest_part())
+        return self.scaled(-exponent), exponent
+
+    def sqrt(self) -> "Split":
+        """Return a square root. That of a real number is real or imaginary, exactly."""
+        xp = namespace_of(self.re)
+        major = xp.sqrt((self.modulus() + abs(self.re)) / 2)
+        minor = xp.where(major == 0, 0.0, self.im / (2 * major))
+        return select(self.re < 0, Split(minor, major), Split(major, minor))
+
+    def take_along_rows(self, indices: Array) -> "Split":
+        """Pick entries along the last axis."""
+        xp = namespace_of(indices)
+        return self.map(lambda part: xp.take_along_axis(part, indices, axis=-1))
+
+
+def select(mask: Array, chosen: Split, otherwise: Split) -> Split:
+    """Choose between two complex arrays, entry by entry."""
+    xp = namespace_of(mask)
+    return Split(xp.where(mask, chosen.re, otherwise.re), xp.where(mask, chosen.im, otherwise.im))
+
+
+def sorting_order(major: Array, minor: Array) -> Array:
+    """Return the indices that sort each row by `major`, and equal entries by `minor`."""
+    xp = namespace_of(major)
+    first = xp.argsort(minor + 0.0, axis=-1, stable=True)
+    second = xp.argsort(xp.take_along_axis(major + 0.0, first, axis=-1), axis=-1, stable=True)
+    return xp.take_along_axis(first, second, axis=-1)
+
+
+def sort_rows(z: Split) -> Split:
+    """Sort each row by real part, then by imaginary part."""
+    return z.take_along_rows(sorting_order(z.re, z.im))

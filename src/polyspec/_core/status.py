@@ -1,0 +1,135 @@
+"""What can go wrong with one row of a batch, and how the caller hears of it."""
+
+import enum
+import sys
+import warnings
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from polyspec._core.host import any_true, to_host
+from polyspec._core.namespaces import Array, filled, is_complex, namespace_of
+
+OnFailure: TypeAlias = Literal["warn", "raise", "ignore"]
+ON_FAILURE = ("warn", "raise", "ignore")
+
+_PACKAGE_FOLDER = str(Path(__file__).parent.parent)
+
+
+class Status(enum.IntEnum):
+    """The outcome for one row of a batch. Results hold these as an int8 array.
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> result = ps.find_roots([[1.0, 1.0], [0.0, 0.0]], on_failure="ignore")
+    >>> [ps.Status(code).name for code in result.status]
+    ['OK', 'ZERO_POLYNOMIAL']
+    """
+
+    OK = 0
+    NONFINITE = 1
+    ZERO_POLYNOMIAL = 2
+    NO_CONVERGENCE = 3
+    OUT_OF_RANGE = 4
+    SINGULAR_LEADING = 5
+
+    @property
+    def message(self) -> str:
+        """The cause and the remedy, in one line."""
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.OK: "solved",
+    Status.NONFINITE: "the input holds NaN or infinity; remove or replace it",
+    Status.ZERO_POLYNOMIAL: "every coefficient is zero, so every number is a root",
+    Status.NO_CONVERGENCE: "the iteration did not converge; try another method or double precision",
+    Status.OUT_OF_RANGE: "a result overflows or underflows; rescale the variable",
+    Status.SINGULAR_LEADING: "the leading coefficient is zero or singular; drop it, or reverse "
+    "the polynomial",
+}
+
+
+class PolyspecWarning(RuntimeWarning):
+    """Some rows of a batch failed, and hold NaN.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import polyspec as ps
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = ps.polyroots([0.0, 0.0])
+    >>> caught[0].category is ps.PolyspecWarning
+    True
+    """
+
+
+class PolyspecError(np.linalg.LinAlgError):
+    """Some rows of a batch failed, under ``on_failure="raise"``. It is also a `ValueError`.
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> try:
+    ...     ps.polyroots([0.0, 0.0], on_failure="raise")
+    ... except ps.PolyspecError as error:
+    ...     print(error)
+    1 of 1 rows failed. ZERO_POLYNOMIAL (1): every coefficient is zero, so every number is a root.
+    """
+
+
+def all_ok(rows: Array) -> Array:
+    """Return a status of OK for each row of an array."""
+    return filled((rows.shape[0],), 0, rows, namespace_of(rows).int8)
+
+
+def flag(status: Array, failed: Array, reason: Status) -> Array:
+    """Give a reason to the failed rows that have none yet."""
+    return namespace_of(status).where(failed & (status == 0), int(reason), status)
+
+
+def flag_nonfinite(status: Array, rows: Array, reason: Status = Status.NONFINITE) -> Array:
+    """Give a reason to the rows that hold NaN or infinity."""
+    xp = namespace_of(rows)
+    return flag(status, ~xp.all(xp.isfinite(rows), axis=tuple(range(1, rows.ndim))), reason)
+
+
+def replace_failures(rows: Array, status: Array, replacement: Array | float) -> Array:
+    """Put a replacement in the rows whose status is not OK."""
+    xp = namespace_of(rows)
+    return xp.where(xp.reshape(status == 0, (-1,) + (1,) * (rows.ndim - 1)), rows, replacement)
+
+
+def blank_failures(rows: Array, status: Array) -> Array:
+    """Put NaN in the rows whose status is not OK."""
+    nan = complex(np.nan, np.nan) if is_complex(rows) else np.nan
+    return replace_failures(rows, status, nan)
+
+
+def report_failures(status: Array, on_failure: OnFailure) -> None:
+    """Warn once, or raise, if any status is not OK. `status` has the shape of the batch."""
+    if on_failure == "ignore" or not any_true(status):
+        return
+    codes = to_host(status)
+    parts = [f"{np.count_nonzero(codes)} of {codes.size} rows failed."]
+    for reason in list(Status)[1:]:
+        hits = codes == reason
+        if hits.any():
+            first = [int(axis) for axis in np.unravel_index(hits.argmax(), codes.shape)]
+            place = f", first at {first}" if first else ""
+            parts.append(f"{reason.name} ({np.count_nonzero(hits)}{place}): {reason.message}.")
+    if on_failure == "raise":
+        raise PolyspecError(" ".join(parts))
+    warnings.warn(" ".join(parts), PolyspecWarning, stacklevel=_levels_to_caller())
+
+
+def _levels_to_caller() -> int:
+    """Count the frames from our caller up to the outermost one of this package, plus one."""
+    frame, level, outermost = sys._getframe(1), 1, 1
+    while frame.f_back is not None:
+        if frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+            outermost = level
+        frame, level = frame.f_back, level + 1
+    return outermost + 1

@@ -1,0 +1,185 @@
+// Aberth's iteration, in plain arithmetic and in compensated arithmetic of unlimited range.
+#pragma once
+
+#include "polynomial.hpp"
+
+namespace polyspec::PS_TARGET {
+
+// What a step needs at z. The first three share an arbitrary scale.
+template <class V>
+struct Probe {
+  Complex<V> value;      // p(z)
+  Complex<V> slope;      // z p'(z)
+  V noise;               // the |p(z)| at which to stop
+  Complex<V> repulsion;  // z times the sum of 1 / (z - z_k)
+};
+
+// Adds 1 / gap to a sum, or nothing for the zero gap between a root and itself.
+template <class V>
+PS_FN Complex<V> add_reciprocal(Complex<V> sum, Complex<V> gap) {
+  const V distance = fused(gap.re, gap.re, fused(gap.im, gap.im, splat<V>(Lanes<V>::tiny)));
+  return fused(conjugate(gap), rough_reciprocal(distance), sum);
+}
+
+template <class Team, bool IsComplex>
+struct PlainProber {
+  using T = typename Team::T;
+  using V = typename Team::V;
+  using S = typename Team::S;
+  static constexpr int kColumns = 3;
+
+  // Squares of root differences, and sums of coefficients, must stay in range.
+  static constexpr T kRootExponent = Lanes<T>::max_exponent / 2 - Lanes<T>::fraction_bits;
+  static constexpr T kCoefficientExponent = Lanes<T>::max_exponent - Lanes<T>::fraction_bits - 12;
+
+  ComplexColumn<Team> coefficient;
+  typename Team::Column size;
+  Mask<S> in_range;
+
+  PS_FN PlainProber(Team& team, const Polynomial<Team>& p) : coefficient(team), size(team.column()) {
+    const int n = team.n;
+    const S peak = largest_over(team, 0, n + 1, kNoExponent, [&](int k) { return p.level.load(k); });
+    const S foot = smaller(p.level.get(0), p.level.get(n));
+    in_range = peak - foot < 2 * kCoefficientExponent &&
+               p.level.get(1) - p.level.get(0) < kRootExponent &&
+               p.level.get(n - 1) - p.level.get(n) < kRootExponent;
+    const V centre = team.spread(nearest_integer(in_range ? (peak + foot) * T(0.5) : peak));
+    team.each_vector(0, n + 1, [&](int k) {
+      const Complex<V> m = p.mantissa.load(k);
+      const V scale = power_of_two(p.exponent.load(k) - centre);
+      coefficient.store(k, m * scale);
+      size.store(k, (IsComplex ? square_root(squared(m)) : magnitude(m.re)) * scale);
+    });
+  }
+
+  PS_FN Mask<V> reaches(Complex<V> z) const {
+    const V limit = power_of_two(splat<V>(kRootExponent + 8)), length = taxicab(z);
+    return length < limit && length * limit > 1;
+  }
+
+  // Outside the unit disc this evaluates the reversed polynomial at 1 / z, which cannot overflow.
+  // The two sums share a loop, so that each hides the other's latency.
+  PS_FN Probe<V> probe(const Team& team, const ComplexColumn<Team>& roots, Complex<V> z) const {
+    const int n = team.n;
+    const V norm = squared(z);
+    const Mask<V> outside = norm > 1;
+    const V inverse = 1 / norm;
+    const Complex<V> x = select(outside, conjugate(z) * inverse, z);
+    const V radius = square_root(outside ? inverse : norm);
+    const auto pick = [&](typename Team::Column column, int k) {
+      return outside ? team.spread(column.get(k)) : team.spread(column.get(n - k));
+    };
+    Complex<V> value{pick(coefficient.re, 0), pick(coefficient.im, 0)}, derivative{}, sum{};
+    V bound = pick(size, 0);
+    PS_UNROLL
+    for (int k = 1; k <= n; ++k) {
+      const V a = pick(coefficient.re, k);
+      derivative = fused(derivative, x, value);
+      if constexpr (IsComplex) value = fused(value, x, Complex<V>{a, pick(coefficient.im, k)});
+      else value = fused(value, x, a);
+      bound = fused(bound, radius, IsComplex ? pick(size, k) : magnitude(a));
+      sum = add_reciprocal(sum, z - spread(team, roots.get(k - 1)));
+    }
+    const V scale = power_of_two(-exponent_field(bound));
+    const Complex<V> slope = derivative * x * scale;
+    value = value * scale;
+    return {value, select(outside, value * splat<V>(n) - slope, slope),
+            bound * scale * (4 * n * Lanes<T>::eps), z * sum};
+  }
+};
+
+template <class Team>
+struct CompensatedProber {
+  using T = typename Team::T;
+  using V = typename Team::V;
+
+  Polynomial<Team> p;
+  T dither;
+  int attempt;
+
+  PS_FN Mask<V> reaches(Complex<V> z) const { return is_finite(z) && largest_part(z) > 0; }
+
+  PS_FN Probe<V> probe(const Team& team, const ComplexColumn<Team>& roots, Complex<V> z) const {
+    constexpr T eps = Lanes<T>::eps, reach = Lanes<T>::max_exponent - 1;
+    const Evaluation<V> at = evaluate_accurately(team, p, z, dither, attempt);
+    // In units of |z|, a gap that would overflow is as good as any very large one.
+    const V unit = power_of_two(clamp(-exponent_field(largest_part(z)), -reach, reach));
+    const T far = power_of_two(reach / 2 - 2);
+    Complex<V> sum{};
+    PS_UNROLL
+    for (int k = 0; k < team.n; ++k) {
+      const Complex<V> gap = z * unit - spread(team, roots.get(k)) * unit;
+      sum = add_reciprocal(sum, {clamp(gap.re, -far, far), clamp(gap.im, -far, far)});
+    }
+    // In units of eps, or the squares that a step takes would underflow in single precision.
+    const V lift = splat<V>(1 / eps);
+    return {at.value * lift, at.slope * lift, taxicab(at.slope) + at.bound * (2 * team.n * eps),
+            z * unit * sum};
+  }
+};
+
+// The approximations, and for each its estimated relative error, or kMoving until it settles.
+template <class Team>
+struct Iterates {
+  using T = typename Team::T;
+  using V = typename Team::V;
+  using S = typename Team::S;
+  static constexpr int kColumns = 3;
+  static constexpr T kMoving = -1;
+
+  ComplexColumn<Team> z;
+  typename Team::Column doubt;
+
+  PS_FN explicit Iterates(Team& team) : z(team), doubt(team.column()) {}
+
+  PS_FN Mask<S> any_moving(const Team& team) const {
+    return count_where(team, [&](int j) { return doubt.load(j) < 0; }) > 0;
+  }
+
+  // Steps the moving roots among those at index j, and stores them all in `next`.
+  template <class Prober>
+  PS_FN void step(const Team& team, const Prober& prober, int j, const ComplexColumn<Team>& next) const {
+    const Complex<V> old = z.load(j);
+    const Mask<V> moving = team.within(j, team.n) && doubt.load(j) < 0;
+    if (!any(moving)) {
+      if constexpr (!Team::kUpdatesInPlace) next.store(j, old);
+      return;
+    }
+    const Probe<V> at = prober.probe(team, z, old);
+    const Complex<V> divisor = fused(-at.value, at.repulsion, at.slope);
+    const Complex<V> ratio = at.value * conjugate(divisor) * (1 / squared(divisor));
+    const Complex<V> stepped = fused(-old, ratio, old);
+    const Mask<V> settled = squared(at.value) <= at.noise * at.noise;
+    // A last step sharpens a good root, but a large one is noise.
+    const Mask<V> keep = !moving || (settled && !(squared(ratio) <= Lanes<T>::eps / 16));
+    const Complex<V> sidestep = old * Complex<V>{splat<V>(0.3), splat<V>(0.4)};
+    next.store(j, select(keep, old, select(prober.reaches(stepped), stepped, sidestep)));
+    const V error = at.noise * rough_reciprocal(larger(largest_part(at.slope), at.noise));
+    doubt.store(j, moving && settled ? error : doubt.load(j));
+  }
+
+  // Gathers the moving roots at the front, so that they fill whole vectors.
+  PS_FN void pack(const Team& team) const {
+    int front = 0;
+    for (int j = 0; j < team.n; ++j) {
+      if (doubt.get(j) >= 0) continue;
+      team.exchange(z.re, j, front), team.exchange(z.im, j, front), team.exchange(doubt, j, front);
+      ++front;
+    }
+  }
+
+  // `spare` holds the new roots during a sweep, for teams whose members run side by side.
+  template <class Prober>
+  PS_FN void iterate(const Team& team, const Prober& prober, int sweeps,
+                     const ComplexColumn<Team>& spare) const {
+    for (int sweep = 0; sweep < sweeps && any(any_moving(team)); ++sweep) {
+      if constexpr (Team::kPacksMovingRoots) pack(team);
+      team.each_vector(0, team.n,
+                       [&](int j) { step(team, prober, j, Team::kUpdatesInPlace ? z : spare); });
+      if constexpr (!Team::kUpdatesInPlace)
+        team.each_vector(0, team.n, [&](int j) { z.store(j, spare.load(j)); });
+    }
+  }
+};
+
+}  // namespace polyspec::PS_TARGET

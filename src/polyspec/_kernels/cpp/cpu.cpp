@@ -1,0 +1,71 @@
+// Runs a task over its rows on one thread. Compiled once for each instruction set.
+#include "cpu.hpp"
+
+#include <stdlib.h>
+
+#include "cpu_team.hpp"
+#include "normals.hpp"
+#include "qr.hpp"
+#include "residuals.hpp"
+#include "roots.hpp"
+
+namespace polyspec::PS_TARGET {
+namespace {
+
+template <class Task, class Team>
+__attribute__((flatten, noinline)) void run_team(Team team, const Job& job) {
+  Task::run(team, job);
+}
+
+template <class Task, class V>
+bool run_rows(const CpuLaunch& launch, const Job& job) {
+  const int n = int(job.n);
+  const bool along = Task::kSharesRows && launch.lanes_along_row;
+  const int64 vectors = Task::columns(n) * (along ? AlongRow<V>::vectors_per_column(n) : n + 1);
+  // Zeroed, because lanes that run past the end of a column compute with what they find there.
+  void* memory = calloc(vectors + 1, sizeof(V));
+  if (!memory) return false;
+  V* scratch = reinterpret_cast<V*>((reinterpret_cast<size_t>(memory) | (sizeof(V) - 1)) + 1);
+  for (int64 row = 0; row < job.rows; row += along ? 1 : Lanes<V>::width) {
+    if (__atomic_load_n(launch.cancel, __ATOMIC_RELAXED)) break;
+    if (!along) {
+      run_team<Task>(AcrossRows<V>{n, row, job.rows, scratch, {}}, job);
+    } else if constexpr (Task::kSharesRows) {
+      run_team<Task>(AlongRow<V>{{n, row}, reinterpret_cast<Real<V>*>(scratch), launch.cancel}, job);
+    }
+  }
+  free(memory);
+  return true;
+}
+
+template <template <bool> class Task, class V>
+bool run_in_precision(const CpuLaunch& launch, const Job& job) {
+  return launch.is_complex ? run_rows<Task<true>, V>(launch, job)
+                           : run_rows<Task<false>, V>(launch, job);
+}
+
+template <template <bool> class Task>
+bool run_in_either_precision(const CpuLaunch& launch, const Job& job) {
+  return launch.is_single ? run_in_precision<Task, Floats>(launch, job)
+                          : run_in_precision<Task, Doubles>(launch, job);
+}
+
+}  // namespace
+
+bool run(const CpuLaunch& launch, const Job& job) {
+  switch (launch.task) {
+    case Task::kRoots:
+      return run_in_either_precision<RootsTask>(launch, job);
+    case Task::kEigenvalues:
+      return run_in_either_precision<EigenvaluesTask>(launch, job);
+    case Task::kErrors:
+      return run_in_precision<ErrorsTask, Doubles>(launch, job);
+    case Task::kResiduals:
+      return run_in_precision<ResidualsTask, Doubles>(launch, job);
+    case Task::kNormals:
+      return run_rows<NormalsTask, Doubles>(launch, job);
+  }
+  return false;
+}
+
+}  // namespace polyspec::PS_TARGET

@@ -1,0 +1,98 @@
+// Exponents, logarithms and points on the unit circle, from bit operations and + - * / alone, so
+// that every processor gives the same bits. Exponents are held as floating-point numbers.
+#pragma once
+
+#include "lanes.hpp"
+
+namespace polyspec::PS_TARGET {
+
+// Stands for the exponent, and the logarithm, of zero.
+constexpr double kNoExponent = -0x1p30;
+
+// Numbers of this size have a last place of 1.
+template <class V>
+PS_FN constexpr Real<V> integer_scale() {
+  return Real<V>(1) / Lanes<V>::eps;
+}
+
+template <class V>
+PS_FN V nearest_integer(V x) {
+  constexpr Real<V> shift = Real<V>(1.5) * integer_scale<V>();
+  return (x + shift) - shift;
+}
+
+// 2^e for a whole e up to max_exponent; zero below the normal range.
+template <class V>
+PS_FN V power_of_two(V e) {
+  constexpr Real<V> bias = Lanes<V>::max_exponent;
+  const V biased = larger(e, splat<V>(-bias)) + (integer_scale<V>() + bias);
+  return bit_cast<V>(bit_cast<Bits<V>>(biased) << Lanes<V>::fraction_bits);
+}
+
+// floor(log2(x)) for a normal x > 0; -max_exponent for anything smaller.
+template <class V>
+PS_FN V exponent_field(V x) {
+  const Bits<V> field = bit_cast<Bits<V>>(x) >> Lanes<V>::fraction_bits;
+  const V biased = bit_cast<V>(field | bit_cast<Bits<Real<V>>>(integer_scale<V>()));
+  return biased - (integer_scale<V>() + Lanes<V>::max_exponent);
+}
+
+// floor(log2(x)) for any x >= 0.
+template <class V>
+PS_FN V exponent_of(V x) {
+  const Mask<V> subnormal = x < Lanes<V>::tiny;
+  const V e = exponent_field(subnormal ? x * integer_scale<V>() : x);
+  return x == 0 ? splat<V>(kNoExponent) : subnormal ? e - Lanes<V>::fraction_bits : e;
+}
+
+// x 2^e for any whole e, in two steps because 2^e itself may be out of range.
+template <class X, class V>
+PS_FN X times_power_of_two(X x, V e) {
+  constexpr Real<V> reach = Lanes<V>::max_exponent - 1;
+  const V last = clamp(e, -reach, reach);
+  return x * power_of_two(smaller(e - last, splat<V>(reach))) * power_of_two(last);
+}
+
+// The natural logarithm of a normal x > 0. Each term of the series gains five bits.
+template <int Terms, class V>
+PS_FN V logarithm(V x) {
+  using T = Real<V>;
+  const V e = exponent_field(x * T(1.4142135623730951));
+  const V m = x * power_of_two(-e);
+  const V t = (m - 1) / (m + 1), t2 = t * t;
+  V series = splat<V>(2.0 / (2 * Terms - 1));
+  PS_UNROLL
+  for (int k = Terms - 2; k >= 0; --k) series = series * t2 + T(2.0 / (2 * k + 1));
+  return e * T(0.6931471805599453) + t * series;
+}
+
+// m 2^e for any real e, to about seven digits.
+template <class V>
+PS_FN V times_exp2(V m, V e) {
+  using T = Real<V>;
+  e = clamp(e, -4096, 4096);
+  const V whole = nearest_integer(e), x = (e - whole) * T(0.6931471805599453);
+  V series = splat<V>(1);
+  PS_UNROLL
+  for (int k = 7; k >= 1; --k) series = series * (x * T(1.0 / k)) + 1;
+  return times_power_of_two(m * series, whole);
+}
+
+// The cosine and sine of a fraction, in [0, 1], of a full turn. Eight terms give double precision.
+template <int Terms, class V>
+PS_FN void cosine_and_sine(V turns, V& cosine, V& sine) {
+  using T = Real<V>;
+  const V quarter = nearest_integer(turns * 4);
+  const V x = (turns * 4 - quarter) * T(1.5707963267948966), x2 = x * x;
+  V c = splat<V>(1), s = c;
+  PS_UNROLL
+  for (int k = Terms; k >= 1; --k) {
+    c = 1 - c * (x2 * T(1.0 / (2 * k * (2 * k - 1))));
+    s = 1 - s * (x2 * T(1.0 / (2 * k * (2 * k + 1))));
+  }
+  s = s * x;
+  cosine = quarter == 1 ? -s : quarter == 2 ? -c : quarter == 3 ? s : c;
+  sine = quarter == 1 ? c : quarter == 2 ? -s : quarter == 3 ? -c : s;
+}
+
+}  // namespace polyspec::PS_TARGET

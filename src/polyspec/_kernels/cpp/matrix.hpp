@@ -1,0 +1,154 @@
+// One square matrix a lane, and the similarity transformations that the QR algorithm applies.
+#pragma once
+
+#include "teams.hpp"
+
+namespace polyspec::PS_TARGET {
+
+// The Householder matrix I - weight v v^H, v = (1, second, third), that takes (x, y, z) to
+// (image, 0, 0). It is exactly the identity where y and z are zero.
+template <class V, class Number>
+struct Reflector {
+  Number second, third, image;
+  V weight;
+
+  PS_FN Reflector(Number x, Number y, Number z) {
+    const V tail = larger(largest_part(y), largest_part(z));
+    const V exponent = exponent_field(larger(largest_part(x), tail));
+    const V down = power_of_two(-exponent);
+    const V length = square_root(squared(x * down) + (squared(y * down) + squared(z * down)));
+    const V lead = modulus(x * down) + length;
+    const Number direction = phase(x);
+    const Mask<V> idle = tail < Lanes<V>::tiny;
+    const Number scale = conjugate(direction) * (idle ? V{} : 1 / lead);
+    second = y * down * scale, third = z * down * scale;
+    weight = idle ? V{} : lead / length;
+    image = select(idle, x, -direction * (length * power_of_two(exponent)));
+  }
+};
+
+// A row and a column of zeros border the matrix, so that every reflector can have three entries.
+template <class Team, bool IsComplex>
+struct Matrix {
+  using V = typename Team::V;
+  using T = typename Team::T;
+  using Number = decltype(read_number<IsComplex>(*(Team*)nullptr, nullptr, 0, 0));
+  static constexpr int kParts = IsComplex ? 2 : 1;
+
+  // An odd row length keeps a column's entries out of each other's cache sets.
+  PS_FN static constexpr int row_length(int n) { return (n + 1) | 1; }
+  PS_FN static constexpr int columns(int n) { return kParts * row_length(n); }
+
+  decltype(Team::n) n;
+  typename Team::Column entries;
+
+  PS_FN explicit Matrix(Team& team) : n(team.n), entries(team.column(columns(team.n))) {
+    team.each_item(0, kParts * (n + 1) * row_length(n), [&](int k) { entries.set(k, V{}); });
+  }
+
+  PS_FN Number operator()(int i, int j) const {
+    const int k = kParts * (i * row_length(n) + j);
+    if constexpr (IsComplex) return {entries.get(k), entries.get(k + 1)};
+    else return entries.get(k);
+  }
+
+  PS_FN void set(int i, int j, Number value) const {
+    const int k = kParts * (i * row_length(n) + j);
+    if constexpr (IsComplex) entries.set(k, value.re), entries.set(k + 1, value.im);
+    else entries.set(k, value);
+  }
+
+  template <class F>
+  PS_FN void each_entry(F body) const {
+    PS_UNROLL
+    for (int i = 0; i < n; ++i) {
+      PS_UNROLL
+      for (int j = 0; j < n; ++j) body(i, j);
+    }
+  }
+
+  // Reflects rows k to k + 2, in columns first to last.
+  PS_FN void reflect_rows(const Reflector<V, Number>& r, int k, int first, int last) const {
+    const Number second = -r.second * r.weight, third = -r.third * r.weight;
+    PS_UNROLL
+    for (int j = first; j <= last; ++j) {
+      const Number x = (*this)(k, j), y = (*this)(k + 1, j), z = (*this)(k + 2, j);
+      const Number sum = fused(z, conjugate(r.third), fused(y, conjugate(r.second), x));
+      set(k, j, fused(sum, -r.weight, x));
+      set(k + 1, j, fused(sum, second, y));
+      set(k + 2, j, fused(sum, third, z));
+    }
+  }
+
+  // Reflects columns k to k + 2, in rows first to last.
+  PS_FN void reflect_columns(const Reflector<V, Number>& r, int k, int first, int last) const {
+    const Number second = -conjugate(r.second) * r.weight, third = -conjugate(r.third) * r.weight;
+    PS_UNROLL
+    for (int i = first; i <= last; ++i) {
+      const Number x = (*this)(i, k), y = (*this)(i, k + 1), z = (*this)(i, k + 2);
+      const Number sum = fused(z, r.third, fused(y, r.second, x));
+      set(i, k, fused(sum, -r.weight, x));
+      set(i, k + 1, fused(sum, second, y));
+      set(i, k + 2, fused(sum, third, z));
+    }
+  }
+
+  // Parlett and Reinsch's balancing, as polyspec/companions/balancing.py defines it.
+  PS_FN void balance(bool with_diagonal) const {
+    constexpr T ceiling = Lanes<T>::huge / 4, reach = Lanes<T>::max_exponent / 2;
+    bool changed = true;
+    for (int pass = 0; changed && pass < 10 * n + 50; ++pass) {
+      changed = false;
+      PS_UNROLL
+      for (int i = 0; i < n; ++i) {
+        const Number diagonal = (*this)(i, i);
+        V column = with_diagonal ? taxicab(diagonal) : V{}, row = column;
+        set(i, i, Number{});
+        PS_UNROLL
+        for (int j = 0; j < n; ++j)
+          column = column + taxicab((*this)(j, i)), row = row + taxicab((*this)(i, j));
+        column = smaller(column, splat<V>(ceiling)), row = smaller(row, splat<V>(ceiling));
+        // The shift that brings column / row into [1/2, 2).
+        V gap = exponent_of(row) - exponent_of(column);
+        gap = times_power_of_two(column, gap) >= row ? gap - 1 : gap;
+        const V shift = clamp(nearest_integer(gap * T(0.5) + T(0.25)), -reach, reach);
+        const V up = power_of_two(shift), down = power_of_two(-shift);
+        const Mask<V> gains =
+            column > 0 && row > 0 && column * up + row * down < (column + row) * T(0.95);
+        if (any(gains)) {
+          changed = true;
+          PS_UNROLL
+          for (int j = 0; j < n; ++j) {
+            set(j, i, (*this)(j, i) * (gains ? up : splat<V>(1)));
+            set(i, j, (*this)(i, j) * (gains ? down : splat<V>(1)));
+          }
+        }
+        set(i, i, diagonal);
+      }
+    }
+  }
+
+  // Scales the largest entry to about 2^exponent, and returns the exponent of the factor.
+  PS_FN V scale_to(T exponent) const {
+    V size{};
+    each_entry([&](int i, int j) { size = larger(largest_part((*this)(i, j)), size); });
+    const V shift = exponent - exponent_field(size);
+    each_entry([&](int i, int j) { set(i, j, times_power_of_two((*this)(i, j), shift)); });
+    return shift;
+  }
+
+  PS_FN void reduce_to_hessenberg() const {
+    PS_UNROLL
+    for (int j = 0; j + 2 < n; ++j) {
+      PS_UNROLL
+      for (int k = n - 2 - (n - 3 - j) % 2; k > j; k -= 2) {
+        const Reflector<V, Number> r((*this)(k, j), (*this)(k + 1, j), (*this)(k + 2, j));
+        set(k, j, r.image), set(k + 1, j, Number{}), set(k + 2, j, Number{});
+        reflect_rows(r, k, j + 1, n - 1);
+        reflect_columns(r, k, 0, n - 1);
+      }
+    }
+  }
+};
+
+}  // namespace polyspec::PS_TARGET

@@ -1,0 +1,194 @@
+// The `aberth` and `auto` root finders. polyspec/rootfinding/ladder.py is their definition.
+#pragma once
+
+#include "aberth.hpp"
+#include "expansion.hpp"
+#include "sort.hpp"
+#include "two_by_two.hpp"
+
+namespace polyspec::PS_TARGET {
+
+// Steps of the golden angle, any run of which spreads evenly round the circle.
+template <class S>
+PS_FN Complex<S> golden_direction(uint32 k) {
+  using T = Real<S>;
+  T cosine, sine;
+  cosine_and_sine<4>(T(int((k * 0x9e3779b9u + 0x1c000000u) >> 8)) * T(0x1p-24), cosine, sine);
+  return {splat<S>(cosine), splat<S>(sine)};
+}
+
+template <class Team, bool IsComplex>
+struct Ladder {
+  using T = typename Team::T;
+  using V = typename Team::V;
+  using S = typename Team::S;
+  using Roots = Iterates<Team>;
+
+  enum Rung { kFormula, kPlain, kCompensated, kFirstDither, kLastDither = kFirstDither + 2 };
+  static constexpr int kPlainSweeps = 60, kCompensatedSweeps = 30, kDitheredSweeps = 100;
+  static constexpr int kColumns =
+      Polynomial<Team>::kColumns + Roots::kColumns + 2 + Expansion<Team>::kColumns;
+
+  Team team;
+  Polynomial<Team> p;
+  Roots roots;
+  ComplexColumn<Team> answer;
+
+  PS_FN Ladder(Team whole, const Job& job) : team(whole), p(team), roots(team), answer(team) {
+    p.template read<IsComplex>(team, job);
+    p.raise_levels_to_envelope(team);
+  }
+
+  // By how many bits the Newton polygon puts the roots outside the normal range.
+  PS_FN S bits_out_of_range() const {
+    return larger(p.level.get(team.n - 1) - p.level.get(team.n), p.level.get(1) - p.level.get(0)) -
+           Lanes<T>::max_exponent;
+  }
+
+  PS_FN void start_from_polygon() const {
+    constexpr T reach = Lanes<T>::max_exponent - 2;
+    team.each_item(0, team.n, [&](int j) { roots.z.set(j, golden_direction<S>(j)); });
+    team.each_vector(0, team.n, [&](int j) {
+      const V level = clamp(p.level.load(j) - p.level.load(j + 1), -reach, reach);
+      roots.z.store(j, roots.z.load(j) * times_exp2(splat<V>(1), level));
+      roots.doubt.store(j, V{});
+    });
+  }
+
+  // Replaces the starts by the caller's, where those are within reach.
+  template <class Prober>
+  PS_FN void start_from_points(const Job& job, const Prober& prober) const {
+    read_points(team, job, answer);
+    team.each_vector(0, team.n, [&](int j) {
+      roots.z.store(j, select(prober.reaches(answer.load(j)), answer.load(j), roots.z.load(j)));
+      roots.doubt.store(j, splat<V>(square_root(Lanes<T>::eps)));
+    });
+  }
+
+  // Moves each root by its doubt, and at least `least`: Aberth's iteration cannot part equal
+  // roots, or leave the real axis, by itself.
+  PS_FN void shake(T least) const {
+    const T most = T(1) / (64 * team.n);
+    team.each_item(0, team.n, [&](int j) {
+      const S size = clamp(roots.doubt.get(j), least, most);
+      roots.z.set(j, fused(roots.z.get(j), golden_direction<S>(j) * size, roots.z.get(j)));
+    });
+  }
+
+  PS_FN void set_moving(Mask<S> rows) const {
+    const V doubt = team.spread(rows ? splat<S>(Roots::kMoving) : S{});
+    team.each_vector(0, team.n, [&](int j) { roots.doubt.store(j, doubt); });
+  }
+
+  // Copies the roots to `answer`. Real rows get real roots and exact conjugate pairs: a root whose
+  // imaginary part is within its doubt is real, and the lower half plane mirrors the upper.
+  PS_FN void propose() const {
+    const int n = team.n;
+    team.each_vector(0, n, [&](int j) {
+      Complex<V> z = roots.z.load(j);
+      if (!IsComplex) z.im = magnitude(z.im) <= roots.doubt.load(j) * magnitude(z.re) ? V{} : z.im;
+      answer.store(j, z);
+    });
+    if (IsComplex) return;
+    sort_pairs(team, answer.im, answer.re);
+    team.each_item(0, (n + 1) / 2, [&](int j) {
+      const Complex<S> lower = answer.get(j), upper = answer.get(n - 1 - j);
+      const Mask<S> paired = lower.im < 0 && upper.im > 0;
+      answer.set(j, select(paired, conjugate(upper), as_complex(lower.re)));
+      answer.set(n - 1 - j, select(paired, upper, as_complex(upper.re)));
+    });
+  }
+
+  // Degrees 1 and 2, as the eigenvalues of the companion matrix.
+  PS_FN void propose_by_formula() const {
+    const int n = team.n;
+    const auto entry = [&](int k) {
+      return times_power_of_two(-quotient(p.mantissa.get(k), p.mantissa.get(n)),
+                                p.exponent.get(k) - p.exponent.get(n));
+    };
+    team.each_item(0, 1, [&](int) {
+      Complex<S> first = entry(0), second{};
+      if (n == 2) solve_two_by_two<S>({}, first, as_complex(splat<S>(1)), entry(1), first, second);
+      answer.set(0, first), answer.set(1, second);
+    });
+  }
+
+  PS_FN S minmax_error() const {
+    Team rest = team;
+    const Expansion<Team> errors(rest, p, answer);
+    errors.subtract(team, p);
+    return errors.largest_relative(team, [&](int k) { return p.level.load(k); });
+  }
+
+  // Runs the plain iteration and proposes its roots. If `rootwise`, returns the rows in which each
+  // of them has a residual near the rounding error.
+  PS_FN Mask<S> solve_plainly(const Job& job, Mask<S> pending, bool rootwise) const {
+    Team rest = team;
+    const PlainProber<Team, IsComplex> prober(rest, p);
+    start_from_polygon();
+    if (job.points) start_from_points(job, prober), shake(0);
+    set_moving(pending && prober.in_range);
+    roots.iterate(team, prober, kPlainSweeps, answer);
+    propose();
+    if (!rootwise) return !every_row(team);
+    const S poor = count_where(team, [&](int j) {
+      const Probe<V> at = prober.probe(team, answer, answer.load(j));
+      return !(squared(at.value) <= 4 * at.noise * at.noise);
+    });
+    return prober.in_range && !roots.any_moving(team) && poor == 0;
+  }
+
+  PS_FN void solve_compensated(Mask<S> pending, int rung) const {
+    const int attempt = rung - kFirstDither;
+    const T dither = attempt < 0 ? 0 : smaller<int>(team.n, 2 << 2 * attempt) * Lanes<T>::eps;
+    shake(attempt < 0 ? 0 : 1);
+    set_moving(pending);
+    roots.iterate(team, CompensatedProber<Team>{p, dither, attempt},
+                  attempt < 0 ? kCompensatedSweeps : kDitheredSweeps, answer);
+    propose();
+  }
+
+  PS_FN void climb(const Job& job, bool plain_aberth) const {
+    T* errors = static_cast<T*>(job.measures);
+    const S excess = bits_out_of_range();
+    Mask<S> pending = excess < Lanes<T>::fraction_bits + 20, solved = !every_row(team);
+    for (int rung = team.n <= 2 && !plain_aberth ? kFormula : kPlain;
+         rung <= kLastDither && any(pending); ++rung) {
+      Mask<S> passed = !every_row(team);
+      const bool rootwise = plain_aberth && rung == kPlain;
+      if (rung == kFormula) propose_by_formula();
+      else if (rung == kPlain) passed = solve_plainly(job, pending, rootwise);
+      else solve_compensated(pending, rung);
+
+      const S error = rootwise ? not_a_number<S>() : minmax_error();
+      passed = pending && (passed || error <= T(job.tolerance));
+      if (!any(passed)) continue;
+      sort_pairs(team, answer.re, answer.im);
+      write_values(team, job, passed, [&](int j) { return answer.get(j); });
+      write_per_row(team, errors, error, passed);
+      pending = pending && !passed, solved = solved || passed;
+    }
+    const S failure = excess > -4 ? splat<S>(kOutOfRange) : splat<S>(kNoConvergence);
+    write_per_row(team, job.status, solved ? splat<S>(kOk) : failure, every_row(team));
+    if (!any(!solved)) return;
+    const S nan = not_a_number<S>();
+    write_values(team, job, !solved, [&](int) { return Complex<S>{nan, nan}; });
+    write_per_row(team, errors, nan, !solved);
+  }
+};
+
+// input: finite coefficients, nonzero at both ends. points: starts, or null.
+// Gives sorted roots in `values`, their min-max backward error in `measures`, and `status`.
+// Option 0 is `auto`. Option 1 is `aberth`, which leaves the error NaN where it did not need it.
+template <bool IsComplex>
+struct RootsTask {
+  static constexpr bool kSharesRows = true;
+  PS_FN static constexpr int columns(int) { return Ladder<AcrossRows<double>, IsComplex>::kColumns; }
+
+  template <class Team>
+  PS_FN static void run(Team team, const Job& job) {
+    Ladder<Team, IsComplex>(team, job).climb(job, job.option == 1);
+  }
+};
+
+}  // namespace polyspec::PS_TARGET

@@ -1,0 +1,79 @@
+"""Launching the SIMD kernels on NumPy arrays."""
+
+import importlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polyspec._kernels.tasks import Job, Outputs, Task, allocate_outputs
+from polyspec._kernels.threads import run_on_threads, usable_cores
+
+try:
+    _native: Any = importlib.import_module("polyspec._kernels._native")
+except ImportError as error:
+    TARGETS: tuple[str, ...] = ()
+    LOAD_FAILURE = str(error)
+else:
+    TARGETS = tuple(_native.supported_targets())
+    LOAD_FAILURE = ""
+
+ALONG_ROW_DEGREE = 96
+"""From this degree the lanes hold one polynomial's roots rather than several polynomials.
+
+It does not depend on the batch, because the two layouts round differently.
+"""
+
+_MOST_LANES = 16
+
+# In the units of _work_per_row, each of which takes some 5 ns.
+_WORK_WORTH_A_THREAD = 100_000
+_WORK_PER_CHUNK = 1_000_000
+
+
+def _work_per_row(job: Job) -> int:
+    size = job.n + 3
+    if job.task is Task.NORMALS:
+        return size
+    return size * size * (1 + job.n // 16 if job.task is Task.EIGENVALUES else 1)
+
+
+def _contiguous(array: NDArray[Any]) -> NDArray[Any]:
+    return array if array.flags.c_contiguous and array.flags.aligned else array.copy()
+
+
+def launch(target: str, job: Job) -> Outputs:
+    """Run a job with the given instruction set."""
+    outputs, cancel = allocate_outputs(job, np.empty), _native.CancelFlag()
+    count, kind = job.input.shape[0], job.input.dtype.char
+    along_row = job.n >= ALONG_ROW_DEGREE and job.task not in (Task.EIGENVALUES, Task.NORMALS)
+
+    def run(rows: slice) -> None:
+        _native.run(
+            target,
+            job.task,
+            kind in "fF",
+            kind in "FD",
+            along_row,
+            cancel,
+            _contiguous(job.input[rows]),
+            None if job.points is None else _contiguous(job.points[rows]),
+            *(None if output is None else output[rows] for output in outputs),
+            rows.stop - rows.start,
+            job.n,
+            job.option,
+            job.tolerance,
+            job.seed,
+            job.first_sample + rows.start,
+        )
+
+    work = _work_per_row(job)
+    if count * work < 2 * _WORK_WORTH_A_THREAD:
+        run(slice(0, count))
+        return outputs
+    workers = max(1, min(job.workers or usable_cores(), count * work // _WORK_WORTH_A_THREAD))
+    group = 1 if along_row else _MOST_LANES
+    step = group * max(1, min(_WORK_PER_CHUNK // work, -(-count // (4 * workers))) // group)
+    chunks = [slice(start, min(start + step, count)) for start in range(0, count, step)]
+    run_on_threads(run, chunks, min(workers, len(chunks)), cancel.set)
+    return outputs

@@ -1,0 +1,65 @@
+"""What the kernels can be asked to do. The headers in ``cpp/`` say what each task computes."""
+
+import enum
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from polyspec._core.namespaces import Array
+
+
+class Task(enum.IntEnum):
+    """The kernels, numbered as in ``cpp/cpu.hpp``."""
+
+    ROOTS = 0
+    EIGENVALUES = 1
+    ERRORS = 2
+    RESIDUALS = 3
+    NORMALS = 4
+
+
+class Job(NamedTuple):
+    """One task over a batch. The scans and the sampler work in double precision only."""
+
+    task: Task
+    input: Array
+    """One row a problem. The sampler reads only its length and its device."""
+    n: int
+    points: Array | None = None
+    option: int = 0
+    tolerance: float = 0.0
+    seed: int = 0
+    first_sample: int = 0
+    workers: int | None = None
+
+
+class Outputs(NamedTuple):
+    """What a task gave; None for the arrays that it does not fill."""
+
+    values: Array
+    measures: Array
+    status: Array
+
+
+Launcher: TypeAlias = Callable[[Job], Outputs]
+
+
+def allocate_outputs(job: Job, empty: Callable[..., Any]) -> Outputs:
+    """Allocate the arrays that a job fills, with NumPy's or CuPy's `empty`."""
+    rows, n = job.input.shape[0], job.n
+    real, complex_ = ("f", "F") if job.input.dtype.char in "fF" else ("d", "D")
+    solves = job.task in (Task.ROOTS, Task.EIGENVALUES)
+    has_values = solves or (job.task is Task.ERRORS and job.option == 0)
+    measures: tuple[int, ...] | None
+    if job.task is Task.NORMALS:
+        measures = (rows, n)
+    elif job.task is Task.RESIDUALS:
+        measures = (rows, 3 if job.option else 1, n)
+    else:
+        measures = (rows,) if job.task is Task.ROOTS or not has_values else None
+    return Outputs(
+        empty((rows, n), complex_) if has_values else None,
+        None if measures is None else empty(measures, real),
+        empty((rows,), np.int8) if solves else None,
+    )

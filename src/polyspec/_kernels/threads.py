@@ -1,0 +1,53 @@
+"""Spreading calls over threads that last for one batch, so that a fork inherits none."""
+
+import contextlib
+import math
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from pathlib import Path
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+_CPU_QUOTA_FILE = Path("/sys/fs/cgroup/cpu.max")
+_SIGNAL_CHECK_SECONDS = 0.1
+
+
+def usable_cores() -> int:
+    """Count the cores that this process may use, by its affinity and its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with contextlib.suppress(OSError, ValueError):  # no such file, or "max" for no quota
+        quota, period = map(int, _CPU_QUOTA_FILE.read_text().split())
+        return min(cores or 1, math.ceil(quota / period))
+    return cores or 1
+
+
+def run_on_threads(
+    call: Callable[[Item], None], items: Iterable[Item], workers: int, cancel: Callable[[], None]
+) -> None:
+    """Call a function on every item, while this thread stays free to take Ctrl-C.
+
+    `cancel` must make the calls in progress return soon.
+    """
+    remaining, stopped = iter(list(items)), threading.Event()
+
+    def work() -> None:
+        for item in remaining:
+            if stopped.is_set():
+                return
+            call(item)
+
+    with ThreadPoolExecutor(workers, thread_name_prefix="polyspec") as pool:
+        try:
+            running = {pool.submit(work) for _ in range(workers)}
+            while running:
+                # With a timeout, because the signal may be delivered to another thread.
+                finished, running = wait(running, _SIGNAL_CHECK_SECONDS, FIRST_EXCEPTION)
+                for future in finished:
+                    future.result()
+        except BaseException:
+            stopped.set()
+            cancel()
+            raise

@@ -1,0 +1,203 @@
+"""How far a polynomial is from the one that has a given set of roots."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks
+from polyspec._core.checks import check_choice, check_workers
+from polyspec._core.host import any_true
+from polyspec._core.inputs import Batch, as_batch, as_coefficients
+from polyspec._core.namespaces import (
+    Array,
+    ArrayLike,
+    as_complex,
+    filled,
+    is_complex,
+    is_single,
+    namespace_of,
+    quietly,
+    real_dtype,
+    widened,
+)
+from polyspec._core.scaled_polynomial import count_zero_ends, rotate_rows
+from polyspec._core.status import (
+    ON_FAILURE,
+    OnFailure,
+    Status,
+    all_ok,
+    blank_failures,
+    flag,
+    flag_nonfinite,
+    replace_failures,
+    report_failures,
+)
+from polyspec.accuracy.expansion import expansion_errors
+from polyspec.accuracy.residuals import scan_residuals
+
+Kind: TypeAlias = Literal["minmax", "componentwise", "normwise", "rootwise"]
+KINDS = ("minmax", "componentwise", "normwise", "rootwise")
+
+
+def coefficient_errors(
+    coeffs: ArrayLike,
+    roots: ArrayLike,
+    *,
+    workers: int | None = None,
+    on_failure: OnFailure = "warn",
+) -> Array:
+    """Subtract polynomials from those that have the given roots exactly.
+
+    The product ``coeffs[n] * prod(z - roots)`` is expanded in double-double arithmetic, so the
+    result measures the roots' error and not its own.
+
+    Parameters
+    ----------
+    coeffs : array_like, shape (..., n + 1)
+        Ascending coefficients, with n at most 200,000. Exact numbers are rounded to doubles first.
+    roots : array_like, shape (..., n)
+        In any order, with one ``inf`` for each zero leading coefficient; any other count of them
+        gives infinite errors. The batch axes broadcast against those of `coeffs`.
+    workers : int, optional
+        Threads for the CPU kernel. By default, every core that the process may use.
+    on_failure : {"warn", "raise", "ignore"}
+        What to do about rows that get NaN: those with NaN roots, or with coefficients that are
+        not finite or all zero.
+
+    Returns
+    -------
+    array, shape (..., n)
+        The errors in the n lower coefficients; complex if either argument is.
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> ps.coefficient_errors([6, -5, 1], [2, 3.5])
+    array([ 1. , -0.5])
+    """
+    return _measure(coeffs, roots, "coefficients", workers, on_failure)
+
+
+def backward_error(
+    coeffs: ArrayLike,
+    roots: ArrayLike,
+    *,
+    kind: Kind = "minmax",
+    workers: int | None = None,
+    on_failure: OnFailure = "warn",
+) -> Array:
+    """Measure how much polynomials must change for the given roots to be exact.
+
+    Parameters
+    ----------
+    coeffs, roots, workers, on_failure
+        As for `coefficient_errors`, whose result is ``e`` below.
+    kind : {"minmax", "componentwise", "normwise", "rootwise"}
+        ``"minmax"`` is the largest ``|e[k]| / h[k]``, where ``log(h)`` is the upper concave
+        envelope of ``log|coeffs|``. It is small for correctly rounded roots at any scale.
+        ``"componentwise"`` is the largest ``|e[k] / coeffs[k]|`` over the nonzero coefficients.
+        ``"normwise"`` is ``max|e| / max|coeffs|``. ``"rootwise"`` is the largest
+        ``|p(z)| / sum(|coeffs[k]| * |z|**k)`` over the roots, and so lets each root belong to a
+        different nearby polynomial.
+
+    Returns
+    -------
+    real array, shape (...)
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> print(ps.backward_error([6, -5, 1], [2, 3]))
+    0.0
+    >>> print(f"{ps.backward_error([6, -5, 1], [2, 3.003], kind='normwise'):.4f}")
+    0.0010
+    """
+    check_choice("kind", kind, KINDS)
+    return _measure(coeffs, roots, kind, workers, on_failure)
+
+
+def _measure(
+    coeffs: ArrayLike, roots: ArrayLike, kind: str, workers: int | None, on_failure: OnFailure
+) -> Array:
+    check_choice("on_failure", on_failure, ON_FAILURE)
+    polynomials = as_coefficients(coeffs, like=roots, rescale_rows=kind != "coefficients")
+    polynomials, points = match_roots(polynomials, "roots", roots)
+    result, status = measure_rows(polynomials.rows, points.rows, kind, check_workers(workers))
+    report_failures(polynomials.restore(status), on_failure)
+    return polynomials.restore(result)
+
+
+def match_roots(polynomials: Batch, name: str, roots: ArrayLike) -> tuple[Batch, Batch]:
+    """Convert an argument that holds roots, and broadcast it against the polynomials."""
+    points = as_batch(name, roots, ("n",), like=polynomials.rows)
+    n = polynomials.rows.shape[1] - 1
+    if points.rows.shape[1] != n:
+        raise ValueError(
+            f"{name} must have {n} entries along its last axis, one fewer than coeffs, not "
+            f"{points.rows.shape[1]}; each zero leading coefficient counts as a root inf"
+        )
+    try:
+        shape = np.broadcast_shapes(polynomials.shape, points.shape)
+    except ValueError:
+        raise ValueError(
+            f"the batch axes of coeffs, {polynomials.shape}, and of {name}, {points.shape}, "
+            "do not broadcast; give one set of roots for each polynomial"
+        ) from None
+    return polynomials.broadcast_to(shape), points.broadcast_to(shape)
+
+
+def screen_coefficients(coeffs: Array) -> Array:
+    """Return the status of rows that are not finite or all zero, and OK for the others."""
+    zero = namespace_of(coeffs).all(coeffs == 0, axis=1)
+    return flag(flag_nonfinite(all_ok(coeffs), coeffs), zero, Status.ZERO_POLYNOMIAL)
+
+
+@quietly
+def measure_rows(coeffs: Array, roots: Array, kind: str, workers: int | None) -> Arrays:
+    """Return the coefficient errors or a backward error of each row, and its status."""
+    xp, n = namespace_of(coeffs), roots.shape[1]
+    finest = roots if is_single(coeffs) else coeffs
+    dtype = xp.result_type(coeffs, roots) if kind == "coefficients" else real_dtype(finest)
+
+    def measure(coeffs: Array, roots: Array) -> Arrays:
+        wide_coeffs, wide_roots = widened(coeffs), as_complex(widened(roots))
+        finite = xp.all(xp.isfinite(coeffs)) & xp.all(xp.isfinite(roots))
+        if n == 0 or any_true(~finite | xp.any(coeffs[:, n] == 0)):
+            result, status = _measure_irregular(wide_coeffs, wide_roots, kind, workers)
+        else:
+            result, status = _measure_regular(wide_coeffs, wide_roots, kind, workers), all_ok(roots)
+        if is_complex(result) and not (is_complex(coeffs) or is_complex(roots)):
+            result = xp.real(result)
+        return xp.astype(result, dtype, copy=False), status
+
+    return in_chunks(measure, [coeffs, roots], n, entries=BULK_ENTRIES)
+
+
+def _measure_regular(coeffs: Array, roots: Array, kind: str, workers: int | None) -> Array:
+    if kind != "rootwise":
+        return expansion_errors(coeffs, roots, kind, workers)
+    return namespace_of(coeffs).max(scan_residuals(coeffs, roots, workers, full=False)[0], axis=1)
+
+
+def _measure_irregular(coeffs: Array, roots: Array, kind: str, workers: int | None) -> Arrays:
+    """Handle bad rows, infinite roots and constants."""
+    xp = namespace_of(coeffs)
+    count, n = roots.shape
+    status = flag(screen_coefficients(coeffs), xp.any(xp.isnan(roots), axis=1), Status.NONFINITE)
+    coeffs, infinite = replace_failures(coeffs, status, 1.0), xp.isinf(roots)
+    finite_roots = xp.where(xp.isfinite(roots), roots, 0.0)
+    if n == 0:
+        result = roots if kind == "coefficients" else filled((count,), 0, roots, real_dtype(roots))
+    elif kind == "rootwise":
+        (residuals,) = scan_residuals(coeffs, finite_roots, workers, full=False)
+        at_infinity = xp.astype(coeffs[:, n:] != 0, residuals.dtype)
+        result = xp.max(xp.where(infinite, at_infinity, residuals), axis=1)
+    else:
+        # Multiplying by z turns a root at infinity into a root at zero, and moves the errors up.
+        _, missing = count_zero_ends(coeffs)
+        result = expansion_errors(rotate_rows(coeffs, -missing, n + 1), finite_roots, kind, workers)
+        matched = xp.count_nonzero(infinite, axis=1) == missing
+        if kind == "coefficients":
+            result, matched = rotate_rows(result, missing, n), matched[:, None]
+        result = xp.where(matched, result, xp.inf)
+    return blank_failures(result, status), status

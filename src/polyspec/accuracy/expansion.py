@@ -1,0 +1,128 @@
+"""The coefficients of ``a_n * prod(z - z_j)``, in twice the working precision."""
+
+from polyspec._core.batching import Arrays, in_chunks
+from polyspec._core.double_double import Twofold, two_sum
+from polyspec._core.namespaces import Array, counting, filled, is_single, namespace_of
+from polyspec._core.scaled_polynomial import ScaledPolynomial
+from polyspec._core.scaling import (
+    NO_EXPONENT,
+    exponent_of,
+    logarithm,
+    power_of_two,
+    times_exp2,
+    times_power_of_two,
+)
+from polyspec._core.split_complex import Split
+from polyspec._kernels import Job, Task, launcher_for
+
+_KERNEL_OPTIONS = {"coefficients": 0, "componentwise": 1, "normwise": 2, "minmax": 3}
+
+# Mantissas grow less than fourfold a step.
+_STEPS_BETWEEN_RESCALING = 8
+
+
+def expansion_errors(coeffs: Array, roots: Array, kind: str, workers: int | None) -> Array:
+    """Return the errors in the coefficients, or with another `kind` that backward error.
+
+    Both arrays are finite and of one precision, and each row's last coefficient is nonzero.
+    """
+    n = roots.shape[1]
+    if not is_single(coeffs) and (launch := launcher_for(coeffs)):
+        outputs = launch(Job(Task.ERRORS, coeffs, n, roots, _KERNEL_OPTIONS[kind], workers=workers))
+        return outputs.values if kind == "coefficients" else outputs.measures
+
+    def scan(coeffs: Array, roots: Array) -> Arrays:
+        p, z = ScaledPolynomial.of(coeffs), Split.of(roots)
+        if kind != "coefficients":
+            return (relative_error(p, z, _scale_levels(p, kind)),)
+        mantissa, exponent = _differences(p, z)
+        return (mantissa.scaled(exponent).join(),)
+
+    return in_chunks(scan, [coeffs, roots], 4 * n)[0]
+
+
+def _scale_levels(p: ScaledPolynomial, kind: str) -> Array:
+    if kind == "minmax":
+        return p.envelope()
+    levels = p.levels()
+    xp = namespace_of(levels)
+    if kind == "normwise":
+        return xp.broadcast_to(xp.max(levels, axis=1, keepdims=True), levels.shape)
+    return xp.where(levels < NO_EXPONENT / 2, xp.inf, levels)  # zeros do not count
+
+
+def relative_error(p: ScaledPolynomial, roots: Split, levels: Array) -> Array:
+    """Return each row's largest coefficient error over ``2**levels``. NaN counts as infinite."""
+    xp = namespace_of(levels)
+    mantissa, exponent = _differences(p, roots)
+    ratios = times_exp2(mantissa.modulus(), exponent - levels[:, :-1])
+    return xp.max(xp.where(xp.isnan(ratios), xp.inf, ratios), axis=1)
+
+
+def _differences(p: ScaledPolynomial, roots: Split) -> tuple[Split, Array]:
+    """Return the mantissas and exponents of the n lower coefficients' errors."""
+    xp = namespace_of(p.exponent)
+    product, exponent = _expand(p, roots)
+    top = xp.maximum(exponent, p.exponent)
+    ours = product * power_of_two(exponent - top)
+    difference = (ours.high - p.mantissa * power_of_two(p.exponent - top)) + ours.low
+    mantissa, shift = difference[:, :-1].decompose()
+    return mantissa, top[:, :-1] + shift
+
+
+def _expand(p: ScaledPolynomial, roots: Split) -> tuple[Twofold, Array]:
+    """Multiply out the factors. Each coefficient has its own exponent, so none is out of range."""
+    xp, n = namespace_of(p.exponent), p.degree
+    # In any order, rounding errors grow by less than 2**n: harmless at low degrees.
+    if n > (16 if is_single(p.exponent) else 32):
+        roots = roots.take_along_rows(_even_order(roots))
+    constants, constant_exponents = (-roots).decompose()
+    product, exponent = Twofold.of(p.mantissa[:, n:]), p.exponent[:, n:]
+    zero = filled(exponent.shape, 0, exponent)
+
+    def padded(x: Twofold, *, below: bool) -> Twofold:
+        def pad(part: Array) -> Array:
+            return xp.concat([zero, part] if below else [part, zero], axis=1)
+
+        return Twofold(x.high.map(pad), x.low.map(pad))
+
+    for i in range(n):
+        carried = xp.concat([exponent + constant_exponents[:, i : i + 1], zero + NO_EXPONENT], axis=1)
+        raised = xp.concat([zero + NO_EXPONENT, exponent], axis=1)
+        exponent = xp.maximum(carried, raised)
+        product = padded(product, below=False).multiply_add(
+            constants[:, i : i + 1] * power_of_two(carried - exponent),
+            padded(product, below=True) * power_of_two(raised - exponent),
+        )
+        if (i + 1) % _STEPS_BETWEEN_RESCALING == 0:
+            product = Twofold(*two_sum(product.high, product.low))
+            shift = exponent_of(product.high.largest_part())
+            product, exponent = times_power_of_two(product, -shift), exponent + shift
+    return product, exponent
+
+
+def _even_order(roots: Split) -> Array:
+    """Order the roots so that those up to any point are an even sample of them all.
+
+    That keeps the partial products from growing, and so from cancelling later. Each next root is
+    the one where the logarithmic potential of those taken lags most behind its share of the whole.
+    Unlike the plain Leja order, this copes with multiple roots of unequal multiplicity.
+    """
+    xp, n = namespace_of(roots.re), roots.re.shape[1]
+    roots = roots * 0.125  # so that no distance overflows
+    size = roots.taxicab()
+    size = xp.where(size > 0, size, 2.0**-100)
+    floor, reference = size * (0.25 / n), logarithm(size)
+
+    def potential(source: Split) -> Array:
+        distance = (roots - source).taxicab() + floor
+        return xp.where(distance > 0, xp.log2(distance) - reference, 0.0)
+
+    share = sum(potential(roots[:, k : k + 1]) for k in range(n)) / n
+    lag, positions, order = xp.zeros_like(size), counting(n, size), []
+    for _ in range(n):
+        taken = xp.argmax(lag, axis=1, keepdims=True)
+        order.append(taken)
+        lag = lag + (potential(roots.take_along_rows(taken)) - share)
+        lag = xp.where(positions == taken, -xp.inf, lag)
+    return xp.concat(order, axis=1)

@@ -1,0 +1,84 @@
+"""Accurate evaluation of polynomials at their computed roots."""
+
+from dataclasses import dataclass
+
+from polyspec._core.batching import Arrays, in_chunks
+from polyspec._core.double_double import Twofold
+from polyspec._core.namespaces import Array, counting, is_single, namespace_of
+from polyspec._core.scaled_polynomial import ScaledPolynomial
+from polyspec._core.scaling import NO_EXPONENT, exponent_of, power_of_two
+from polyspec._core.split_complex import Split
+from polyspec._kernels import Job, Task, launcher_for
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """p(z), z p'(z) and the sum of |a_k| |z|^k, each divided by ``2**exponent``."""
+
+    value: Split
+    slope: Split
+    bound: Array
+    exponent: Array
+
+
+def evaluate_accurately(p: ScaledPolynomial, z: Split, dither: Array | None = None) -> Evaluation:
+    """Evaluate by the compensated Horner rule, with coefficient k times ``1 + dither[k]``.
+
+    The running sums share an exponent that follows their size, so nothing is out of range.
+    """
+    xp = namespace_of(z.re)
+    point, point_exponent = z.decompose()
+    radius, sizes = point.modulus(), p.mantissa.modulus()
+    changes = p.mantissa * (0.0 if dither is None else dither)
+    bound = xp.zeros_like(z.re)
+    value = derivative = Twofold.of(Split(bound, bound))
+    exponent = bound + NO_EXPONENT
+    for k in reversed(range(p.degree + 1)):
+        column = (slice(None), slice(k, k + 1))
+        carried = exponent + point_exponent
+        exponent = xp.maximum(carried + exponent_of(bound + 0.5), p.exponent[column])
+        shrink, scale = power_of_two(carried - exponent), power_of_two(p.exponent[column] - exponent)
+        w = point * shrink
+        derivative = derivative.multiply_add(w, value * shrink)
+        value = value.multiply_add(w, Twofold(p.mantissa[column], changes[column]) * scale)
+        bound = bound * (radius * shrink) + sizes[column] * scale
+    return Evaluation(value.rounded(), derivative.rounded() * point, bound, exponent)
+
+
+def scan_residuals(coeffs: Array, roots: Array, workers: int | None, *, full: bool) -> Arrays:
+    """Return ``|p(z)| / s`` at each root, where s is the sum of |a_k| |z|^k.
+
+    With `full`, also return the condition number ``s / |z p'(z)|`` and the leverage
+    ``log2(s / |a_n prod(z - z_k)|)``. Both arrays are finite and of one precision.
+    """
+    n = roots.shape[1]
+    if not is_single(coeffs) and (launch := launcher_for(coeffs)):
+        measures = launch(Job(Task.RESIDUALS, coeffs, n, roots, int(full), workers=workers)).measures
+        return tuple(measures[:, k, :] for k in range(measures.shape[1]))
+
+    def scan(coeffs: Array, roots: Array) -> Arrays:
+        xp, p, z = namespace_of(coeffs), ScaledPolynomial.of(coeffs), Split.of(roots)
+        at = evaluate_accurately(p, z)
+        residual = xp.where(at.bound == 0, 0.0, at.value.modulus() / at.bound)
+        if not full:
+            return (residual,)
+        leverage = (at.exponent - p.levels()[:, n:]) + xp.log2(at.bound) - _log_separation(z)
+        return residual, at.bound / at.slope.modulus(), leverage
+
+    return in_chunks(scan, [coeffs, roots], 4 * n)
+
+
+def _log_separation(z: Split) -> Array:
+    """Return log2 of the product of each root's distances to the others."""
+    xp, n = namespace_of(z.re), z.re.shape[1]
+    positions, quarter = counting(n, z.re), z * 0.25
+    whole = fraction = xp.zeros_like(z.re)
+    for k in range(n):
+        distance = (z - z[:, k : k + 1]).modulus()
+        overflows = xp.isinf(distance)
+        distance = xp.where(overflows, (quarter - quarter[:, k : k + 1]).modulus(), distance)
+        # Whole exponents add up exactly; large logarithms would not.
+        mantissa, exponent = Split.of(xp.where(positions == k, 1.0, distance)).decompose()
+        whole = whole + xp.where(overflows, exponent + 2, exponent)
+        fraction = fraction + xp.log2(mantissa.re)
+    return whole + fraction

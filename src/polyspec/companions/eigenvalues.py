@@ -1,0 +1,139 @@
+"""Batched eigenvalues of general and of companion matrices."""
+
+import numpy as np
+
+from polyspec._core.batching import Arrays, concatenate, in_chunks, revise_rows
+from polyspec._core.checks import check_choice, check_workers
+from polyspec._core.inputs import as_matrices
+from polyspec._core.namespaces import (
+    Array,
+    ArrayLike,
+    as_complex,
+    complex_dtype,
+    filled,
+    namespace_of,
+    quietly,
+)
+from polyspec._core.split_complex import Split, sort_rows
+from polyspec._core.status import (
+    ON_FAILURE,
+    OnFailure,
+    Status,
+    all_ok,
+    blank_failures,
+    flag,
+    flag_nonfinite,
+    replace_failures,
+    report_failures,
+)
+from polyspec._kernels import Job, Task, launcher_for
+from polyspec.companions.balancing import balance_rows
+from polyspec.companions.matrices import companion_rows, graded_companion_rows
+from polyspec.companions.two_by_two import solve_two_by_two
+
+MAX_KERNEL_ORDER = 128
+"""Past this order the array library's blocked solver, which vectorises one matrix, takes over."""
+
+_GENERAL, _COMPANION = 0, 1
+
+
+def eigvals(A: ArrayLike, *, workers: int | None = None, on_failure: OnFailure = "warn") -> Array:
+    """Compute the eigenvalues of a batch of matrices by balancing and the QR algorithm.
+
+    Parameters
+    ----------
+    A : array_like, shape (..., n, n)
+        Real or complex matrices of order at most 20,000.
+    workers : int, optional
+        Threads for the CPU kernel. By default, every core that the process may use.
+    on_failure : {"warn", "raise", "ignore"}
+        What to do about matrices that are not finite or do not converge. They get NaN, and the
+        others are solved as usual.
+
+    Returns
+    -------
+    complex array, shape (..., n)
+        Sorted by real part, then imaginary part. A real matrix gives exactly real eigenvalues
+        and exact conjugate pairs.
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> ps.eigvals([[[2, 1], [1, 2]], [[0, -1], [1, 0]]])
+    array([[1.+0.j, 3.+0.j],
+           [0.-1.j, 0.+1.j]])
+    """
+    check_choice("on_failure", on_failure, ON_FAILURE)
+    batch = as_matrices("A", A)
+    values, status = eigenvalue_rows(batch.rows, check_workers(workers))
+    report_failures(batch.restore(status), on_failure)
+    return batch.restore(values)
+
+
+def eigenvalue_rows(matrices: Array, workers: int | None) -> Arrays:
+    """Return the sorted eigenvalues and the status of each matrix."""
+    count, n = matrices.shape[:2]
+    if count * n == 0:
+        return filled((count, n), 0, matrices, complex_dtype(matrices)), all_ok(matrices)
+    if n <= MAX_KERNEL_ORDER and (launch := launcher_for(matrices)):
+        outputs = launch(Job(Task.EIGENVALUES, matrices, n, option=_GENERAL, workers=workers))
+        return outputs.values, outputs.status
+
+    def solve(chunk: Array) -> Arrays:
+        return _solve(chunk, flag_nonfinite(all_ok(chunk), chunk), diagonal=True)
+
+    return in_chunks(solve, [matrices], n * n // 8)
+
+
+@quietly
+def companion_eigenvalue_rows(coeffs: Array, workers: int | None) -> Arrays:
+    """Return the sorted roots and the status of finite rows that are nonzero at both ends."""
+    n = coeffs.shape[1] - 1
+    if n <= MAX_KERNEL_ORDER and (launch := launcher_for(coeffs)):
+        values, _, status = launch(Job(Task.EIGENVALUES, coeffs, n, option=_COMPANION, workers=workers))
+    else:
+        values, status = in_chunks(
+            lambda chunk: _solve(*companion_rows(chunk), diagonal=False), [coeffs], n * n // 8
+        )
+
+    def solve_graded(chunk: Array) -> Arrays:
+        xp = namespace_of(chunk)
+        matrices = graded_companion_rows(chunk)
+        roots, outcome = eigenvalue_rows(matrices, workers)
+        outcome = xp.where(outcome == int(Status.NONFINITE), int(Status.OUT_OF_RANGE), outcome)
+        # The first row holds one entry, about the size of the smallest root.
+        outcome = flag(outcome, matrices[:, 0, n - 1] == 0, Status.OUT_OF_RANGE)
+        return blank_failures(roots, outcome), outcome
+
+    return revise_rows(
+        (values, status),
+        status == int(Status.OUT_OF_RANGE),
+        lambda rows: in_chunks(solve_graded, [rows], n * n // 8),
+        [coeffs],
+    )
+
+
+@quietly
+def _solve(matrices: Array, status: Array, *, diagonal: bool) -> Arrays:
+    balanced, _ = balance_rows(replace_failures(matrices, status, 0.0), diagonal=diagonal)
+    if balanced.shape[1] == 2:
+        values = solve_two_by_two(Split.of(balanced))
+    else:
+        found, unconverged = _library_eigenvalues(balanced)
+        values, status = Split.of(found), flag(status, unconverged, Status.NO_CONVERGENCE)
+    status = flag_nonfinite(status, values.largest_part(), Status.OUT_OF_RANGE)
+    return blank_failures(sort_rows(values).join(), status), status
+
+
+def _library_eigenvalues(matrices: Array) -> Arrays:
+    """Return eigenvalues and a mask of the failures, for which NumPy refuses the whole stack."""
+    xp = namespace_of(matrices)
+    count, n = matrices.shape[:2]
+    try:
+        return as_complex(xp.linalg.eigvals(matrices)), filled((count,), False, matrices, xp.bool)
+    except np.linalg.LinAlgError:
+        if count == 1:
+            zeros = filled((1, n), 0, matrices, complex_dtype(matrices))
+            return zeros, filled((1,), True, matrices, xp.bool)
+    halves = matrices[: count // 2, ...], matrices[count // 2 :, ...]
+    return concatenate([_library_eigenvalues(half) for half in halves])

@@ -1,0 +1,152 @@
+"""Companion and block companion matrices."""
+
+from polyspec._core.checks import check_choice, check_order
+from polyspec._core.inputs import as_coefficients, as_matrices
+from polyspec._core.namespaces import (
+    Array,
+    ArrayLike,
+    device_of,
+    filled,
+    is_complex,
+    namespace_of,
+    precision_of,
+    quietly,
+)
+from polyspec._core.scaled_polynomial import ScaledPolynomial
+from polyspec._core.scaling import times_power_of_two
+from polyspec._core.split_complex import Split
+from polyspec._core.status import (
+    ON_FAILURE,
+    OnFailure,
+    Status,
+    all_ok,
+    blank_failures,
+    flag,
+    flag_nonfinite,
+    replace_failures,
+    report_failures,
+)
+
+
+@quietly
+def companion(coeffs: ArrayLike, *, on_failure: OnFailure = "warn") -> Array:
+    """Build the companion matrices of polynomials.
+
+    Parameters
+    ----------
+    coeffs : array_like, shape (..., n + 1)
+        Ascending coefficients, with n at most 20,000.
+    on_failure : {"warn", "raise", "ignore"}
+        What to do about rows that get NaN: those that are not finite, whose leading coefficient
+        is zero, or whose monic coefficients are out of range.
+
+    Returns
+    -------
+    array, shape (..., n, n)
+        Ones below the diagonal, and ``-coeffs[:n] / coeffs[n]`` in the last column.
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> ps.companion([6, -5, 1])
+    array([[ 0., -6.],
+           [ 1.,  5.]])
+    """
+    check_choice("on_failure", on_failure, ON_FAILURE)
+    batch = as_coefficients(coeffs)
+    check_order("coeffs", batch.rows.shape[1] - 1, batch.rows.shape[0])
+    matrices, status = companion_rows(batch.rows)
+    report_failures(batch.restore(status), on_failure)
+    return batch.restore(blank_failures(matrices, status))
+
+
+@quietly
+def block_companion(coeffs: ArrayLike, *, on_failure: OnFailure = "warn") -> Array:
+    """Build the block companion matrices of matrix polynomials.
+
+    Parameters
+    ----------
+    coeffs : array_like, shape (..., degree + 1, n, n)
+        Ascending coefficients ``A[0], ..., A[degree]``, with ``degree * n`` at most 20,000.
+    on_failure : {"warn", "raise", "ignore"}
+        What to do about rows that get NaN: those that are not finite, whose leading coefficient
+        is singular, or whose monic coefficients overflow.
+
+    Returns
+    -------
+    array, shape (..., degree * n, degree * n)
+        Identity blocks below the diagonal, and ``-inv(A[degree]) @ A[k]`` in the last block
+        column. Its rounding errors grow with the condition number of ``A[degree]``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import polyspec as ps
+    >>> ps.block_companion([np.diag([4, 9]), np.zeros((2, 2)), np.eye(2)])
+    array([[ 0.,  0., -4.,  0.],
+           [ 0.,  0.,  0., -9.],
+           [ 1.,  0.,  0.,  0.],
+           [ 0.,  1.,  0.,  0.]])
+    """
+    check_choice("on_failure", on_failure, ON_FAILURE)
+    batch = as_matrices("coeffs", coeffs, ("degree + 1",))
+    blocks, xp = batch.rows, namespace_of(batch.rows)
+    count, degree, size = blocks.shape[0], blocks.shape[1] - 1, blocks.shape[2]
+    if degree < 0:
+        raise ValueError("coeffs has no coefficients along axis -3; give at least one")
+    check_order("coeffs", degree * size, count)
+
+    # Some libraries refuse a whole stack for one singular matrix, so those are swapped out.
+    identity = xp.eye(size, dtype=blocks.dtype, device=device_of(blocks))
+    status = flag_nonfinite(all_ok(blocks), blocks)
+    leading = replace_failures(blocks[:, degree, ...], status, identity)
+    status = flag(status, xp.linalg.slogdet(leading).sign == 0, Status.SINGULAR_LEADING)
+    leading = replace_failures(leading, status, identity)
+
+    side_by_side = xp.permute_dims(blocks[:, :degree, ...], (0, 2, 1, 3))
+    monic = xp.linalg.solve(leading, xp.reshape(side_by_side, (count, size, degree * size)))
+    stacked = xp.permute_dims(xp.reshape(monic, (count, size, degree, size)), (0, 2, 1, 3))
+    last_column = 0.0 - xp.reshape(stacked, (count, degree * size, size))
+    status = flag_nonfinite(status, last_column, Status.OUT_OF_RANGE)
+    report_failures(batch.restore(status), on_failure)
+    return batch.restore(blank_failures(_with_shift(last_column), status))
+
+
+def _with_shift(last_columns: Array, subdiagonal: Array | None = None) -> Array:
+    """Complete the last columns to square matrices that have a shifted diagonal before them."""
+    xp = namespace_of(last_columns)
+    count, order, size = last_columns.shape
+    if order == 0:
+        return filled((count, 0, 0), 0, last_columns)
+    identity = xp.eye(order, dtype=last_columns.dtype, device=device_of(last_columns))
+    shift = xp.broadcast_to(identity[:, size:], (count, order, order - size))
+    if subdiagonal is not None:
+        shift = shift * subdiagonal[:, None, :]
+    return xp.concat([shift, last_columns], axis=2)
+
+
+def companion_rows(coeffs: Array) -> tuple[Array, Array]:
+    """Return the companion matrix of each row of coefficients, and its status."""
+    xp, a = namespace_of(coeffs), Split.of(coeffs)
+    column = -(a[:, :-1] / a[:, -1:])
+    size = column.largest_part()
+    in_range = xp.isfinite(size) & ((size >= precision_of(coeffs).tiny) | (coeffs[:, :-1] == 0))
+    status = flag_nonfinite(all_ok(coeffs), coeffs)
+    status = flag(status, xp.all(coeffs == 0, axis=1), Status.ZERO_POLYNOMIAL)
+    status = flag(status, coeffs[:, -1] == 0, Status.SINGULAR_LEADING)
+    status = flag(status, ~xp.all(in_range, axis=1), Status.OUT_OF_RANGE)
+    entries = column.join() if is_complex(coeffs) else column.re + 0.0
+    return _with_shift(entries[:, :, None]), status
+
+
+def graded_companion_rows(coeffs: Array) -> Array:
+    """Return diagonal similarities of the companion matrices that are in range if the roots are.
+
+    The subdiagonal holds the Newton polygon's estimates of the root moduli.
+    """
+    xp, p = namespace_of(coeffs), ScaledPolynomial.of(coeffs)
+    heights = xp.concat([xp.round(p.envelope()[:, :-1]), p.exponent[:, -1:]], axis=1)
+    column = -(p.mantissa[:, :-1] / p.mantissa[:, -1:]).scaled(p.exponent[:, :-1] - heights[:, 1:])
+    steps = heights[:, 1:-1] - heights[:, 2:]
+    entries = column.join() if is_complex(coeffs) else column.re
+    return _with_shift(entries[:, :, None], times_power_of_two(xp.ones_like(steps), steps))

@@ -1,0 +1,32 @@
+"""Both eigenvalues of 2x2 matrices, each to a few units in its last place."""
+
+from polyspec._core.double_double import Twofold, two_sum
+from polyspec._core.namespaces import namespace_of, precision_of
+from polyspec._core.scaling import exponent_of
+from polyspec._core.split_complex import Split, select
+
+
+def solve_two_by_two(matrices: Split) -> Split:
+    """Return the eigenvalues, of shape (rows, 2), of matrices of shape (rows, 2, 2).
+
+    The smaller one comes from the determinant where the usual formula would cancel, as Edelman
+    and Murakami advise in "Polynomial Roots from Companion Matrix Eigenvalues". A real matrix
+    gives two real numbers or an exact conjugate pair.
+    """
+    xp = namespace_of(matrices.re)
+    size = xp.max(matrices.largest_part(), axis=(1, 2))[:, None]
+    # The largest scale at which products stay in range leaves the most room for small entries.
+    shift = precision_of(size).max_exponent // 2 - 12 - exponent_of(size)
+    a, b, c, d = (matrices[:, i, j : j + 1].scaled(shift) for i in (0, 1) for j in (0, 1))
+
+    bc = Twofold.of(b).multiply_add(c, Twofold.of(a * 0.0))
+    gap, gap_error = two_sum(a * 0.5, d * -0.5)
+    discriminant = Twofold(gap, gap_error * 2.0).multiply_add(gap, bc).rounded()
+    determinant = -Twofold.of(-a).multiply_add(d, bc).rounded()
+    mean, root = (a + d) * 0.5, discriminant.sqrt()
+    root = select((mean * root.conjugate()).re < 0, -root, root)
+
+    large, small = mean + root, mean - root
+    small = select(small.taxicab() < large.taxicab() / 2, determinant / large, small)
+    both = Split(xp.concat([large.re, small.re], axis=1), xp.concat([large.im, small.im], axis=1))
+    return both.scaled(-shift)

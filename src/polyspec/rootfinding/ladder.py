@@ -1,0 +1,192 @@
+"""The ``aberth`` and ``auto`` root finders.
+
+``auto`` climbs a ladder. After each rung it measures the min-max backward error of every row, and
+only the rows that miss the tolerance go on:
+
+1. a formula, for degrees 1 and 2;
+2. Aberth's iteration in plain arithmetic;
+3. the same with compensated evaluation, which finds correctly rounded roots as long as their
+   condition numbers are below about 1 / eps;
+4. the same on a copy of the polynomial whose coefficients are dithered by a few eps. That splits
+   every multiple root, and caps every condition number near 1 / eps. The copy's roots can then be
+   found to full accuracy, and they are, as a set, the roots of a nearby polynomial.
+
+``aberth`` accepts rung 2 whenever each root has a small residual.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from polyspec._core.batching import Arrays, in_chunks, revise_rows
+from polyspec._core.host import from_host
+from polyspec._core.namespaces import (
+    Array,
+    as_complex,
+    filled,
+    is_complex,
+    namespace_of,
+    precision_of,
+    quietly,
+    real_dtype,
+)
+from polyspec._core.scaled_polynomial import ScaledPolynomial
+from polyspec._core.scaling import clamp, times_exp2
+from polyspec._core.split_complex import Split, select, sort_rows, sorting_order
+from polyspec._core.status import Status, all_ok, blank_failures, flag
+from polyspec._kernels import Job, Task, launcher_for
+from polyspec.accuracy.expansion import relative_error
+from polyspec.companions.matrices import companion_rows
+from polyspec.companions.two_by_two import solve_two_by_two
+from polyspec.rootfinding.aberth import (
+    MOVING,
+    iterate,
+    plain_root_exponent,
+    probe_accurately,
+    probe_plainly,
+    within_reach,
+)
+
+TOLERANCE = 8
+"""A row is accepted at a min-max backward error of this times n eps. Ten are promised."""
+
+_PLAIN_SWEEPS, _COMPENSATED_SWEEPS, _DITHERED_SWEEPS = 60, 30, 100
+_DITHER_SIZES = (2, 8, 32)  # in eps, and at most n
+_GOLDEN_TURN = (math.sqrt(5) - 1) / 2
+
+
+def climb(coeffs: Array, initial: Array | None, workers: int | None, *, rootwise: bool) -> Arrays:
+    """Return sorted roots, status and min-max error for finite rows that are nonzero at both ends.
+
+    With `rootwise` this is ``aberth``, and the error is NaN where it was not needed.
+    """
+    n = coeffs.shape[1] - 1
+    tolerance = TOLERANCE * n * precision_of(coeffs).eps
+    if launch := launcher_for(coeffs):
+        job = Job(Task.ROOTS, coeffs, n, initial, int(rootwise), tolerance, workers=workers)
+        roots, errors, status = launch(job)
+        return roots, status, errors
+    solve = functools.partial(_climb, tolerance=tolerance, rootwise=rootwise)
+    return in_chunks(solve, [coeffs, initial], 4 * n)
+
+
+@quietly
+def _climb(coeffs: Array, initial: Array | None, *, tolerance: float, rootwise: bool) -> Arrays:
+    xp, precision = namespace_of(coeffs), precision_of(coeffs)
+    count, n = coeffs.shape[0], coeffs.shape[1] - 1
+    heights = ScaledPolynomial.of(coeffs).envelope()
+    excess = _largest_root_exponent(heights) - precision.max_exponent
+    hopeful = excess < precision.fraction_bits + 20
+
+    # Each rung maps (coeffs, heights, iterates, doubt) to (answer, error, iterates, doubt).
+    rungs = [
+        *([_by_formula] if n <= 2 and not rootwise else []),
+        functools.partial(_plainly, rootwise=rootwise),
+        functools.partial(_accurately, attempt=None),
+        *(functools.partial(_accurately, attempt=k) for k in range(len(_DITHER_SIZES))),
+    ]
+    starts, doubt = _starts(heights, initial)
+    state: Arrays = (starts, filled((count,), xp.inf, heights), starts, doubt)
+    for rung in rungs:
+        pending = hopeful & (state[1] > tolerance)
+        state = revise_rows(state, pending, rung, [coeffs, heights, *state[2:]])
+
+    answer, error = state[:2]
+    failed = error > tolerance
+    status = flag(all_ok(coeffs), failed & (excess > -4), Status.OUT_OF_RANGE)
+    status = flag(status, failed, Status.NO_CONVERGENCE)
+    roots = sort_rows(Split.of(answer)).join()
+    return blank_failures(roots, status), status, blank_failures(error, status)
+
+
+def _largest_root_exponent(heights: Array) -> Array:
+    """Estimate the largest |log2 |z|| among the roots of each row."""
+    largest, smallest = heights[:, -2] - heights[:, -1], heights[:, 0] - heights[:, 1]
+    return namespace_of(heights).maximum(largest, -smallest)
+
+
+def _directions(like: Array) -> Split:
+    """Return steps of the golden angle, any run of which spreads evenly round the circle."""
+    angles = 2 * np.pi * (np.arange(like.shape[1]) * _GOLDEN_TURN + 7 / 64)
+    parts = Split(np.cos(angles).tolist(), np.sin(angles).tolist())
+    return parts.map(lambda part: from_host(part, like, real_dtype(like)))
+
+
+def _starts(heights: Array, initial: Array | None) -> Arrays:
+    """Place each root at its modulus from the Newton polygon, unless the caller placed it."""
+    xp, precision = namespace_of(heights), precision_of(heights)
+    reach = precision.max_exponent - 2
+    levels = clamp(heights[:, :-1] - heights[:, 1:], -reach, reach)
+    z, doubt = _directions(levels) * times_exp2(xp.ones_like(levels), levels), xp.zeros_like(levels)
+    if initial is not None:
+        given = Split.of(initial)
+        z = select(within_reach(given, plain_root_exponent(heights) + 8), given, z)
+        z = _shake(z, doubt, math.sqrt(precision.eps))
+    return z.join(), doubt
+
+
+def _shake(z: Split, doubt: Array, least: float) -> Split:
+    """Move each root by its doubt: the iteration cannot part equal roots or leave the real axis."""
+    most = 1 / (64 * doubt.shape[1])
+    return z + z * (_directions(doubt) * clamp(doubt, min(least, most), most))
+
+
+def _propose(coeffs: Array, z: Split, doubt: Array) -> Split:
+    """Give real rows real roots and exact conjugate pairs.
+
+    A root whose imaginary part is within its doubt is real, and the lower half plane mirrors the
+    upper.
+    """
+    if is_complex(coeffs):
+        return z
+    xp = namespace_of(doubt)
+    z = Split(z.re, xp.where(abs(z.im) <= doubt * abs(z.re), 0.0, z.im))
+    z = z.take_along_rows(sorting_order(z.im, z.re))
+    mirror = z.map(lambda part: xp.flip(part, axis=1))
+    lower, upper = (z.im < 0) & (mirror.im > 0), (z.im > 0) & (mirror.im < 0)
+    return select(lower, mirror.conjugate(), Split(z.re, xp.where(upper, z.im, 0.0)))
+
+
+def _judge(coeffs: Array, heights: Array, answer: Split) -> Arrays:
+    return answer.join(), relative_error(ScaledPolynomial.of(coeffs), answer, heights)
+
+
+def _by_formula(coeffs: Array, heights: Array, iterates: Array, doubt: Array) -> Arrays:
+    matrices = Split.of(as_complex(companion_rows(coeffs)[0]))
+    answer = solve_two_by_two(matrices) if coeffs.shape[1] == 3 else matrices[:, :, 0]
+    return *_judge(coeffs, heights, answer), iterates, doubt
+
+
+def _plainly(coeffs: Array, heights: Array, iterates: Array, doubt: Array, *, rootwise: bool) -> Arrays:
+    xp, precision = namespace_of(coeffs), precision_of(coeffs)
+    peak = xp.max(heights, axis=1, keepdims=True)
+    foot = xp.minimum(heights[:, :1], heights[:, -1:])
+    in_range = (peak - foot < 2 * (precision.max_exponent - precision.fraction_bits - 12)) & (
+        _largest_root_exponent(heights)[:, None] < plain_root_exponent(heights)
+    )
+    centred = Split.of(coeffs).scaled(-xp.round((peak + foot) / 2)).join()
+    doubt = xp.where(in_range, MOVING, doubt)
+    z, doubt = iterate(probe_plainly, centred, Split.of(iterates), doubt, _PLAIN_SWEEPS)
+    answer = _propose(coeffs, z, doubt)
+    if not rootwise:
+        return *_judge(coeffs, heights, answer), z.join(), doubt
+    at = probe_plainly(centred, answer)
+    good = xp.all(in_range & (doubt >= 0) & (at.value.modulus() <= 2 * at.noise), axis=1)
+    error = xp.where(good, xp.nan, filled(good.shape, xp.inf, heights))
+    return answer.join(), error, z.join(), doubt
+
+
+def _accurately(
+    coeffs: Array, heights: Array, iterates: Array, doubt: Array, *, attempt: int | None
+) -> Arrays:
+    xp, n = namespace_of(coeffs), coeffs.shape[1] - 1
+    dither, sweeps = None, _COMPENSATED_SWEEPS
+    if attempt is not None:
+        size = min(n, _DITHER_SIZES[attempt]) * precision_of(coeffs).eps
+        pattern = np.random.default_rng(attempt).uniform(-size, size, n + 1)
+        dither, sweeps = from_host(pattern.tolist(), heights, heights.dtype), _DITHERED_SWEEPS
+    z = _shake(Split.of(iterates), doubt, 0 if attempt is None else 1)
+    prober = functools.partial(probe_accurately, dither=dither)
+    z, doubt = iterate(prober, coeffs, z, xp.full_like(doubt, MOVING), sweeps)
+    return *_judge(coeffs, heights, _propose(coeffs, z, doubt)), z.join(), doubt

@@ -1,0 +1,159 @@
+"""The roots of batches of polynomials."""
+
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks
+from polyspec._core.checks import check_choice, check_order, check_workers
+from polyspec._core.host import any_true, true_rows
+from polyspec._core.inputs import Batch, as_batch, as_coefficients, is_polynomial_object
+from polyspec._core.namespaces import Array, ArrayLike, filled, is_complex, namespace_of, real_dtype
+from polyspec._core.status import ON_FAILURE, OnFailure, report_failures
+from polyspec.companions.eigenvalues import companion_eigenvalue_rows
+from polyspec.rootfinding.degrees import Fields, is_regular, solve_by_degree
+from polyspec.rootfinding.ladder import climb
+from polyspec.rootfinding.window import Window, split_window
+
+Method: TypeAlias = Literal["auto", "qr", "aberth"]
+METHODS = ("auto", "qr", "aberth")
+
+
+def polyroots(
+    coeffs: ArrayLike,
+    *,
+    method: Method = "auto",
+    workers: int | None = None,
+    on_failure: OnFailure = "warn",
+) -> Array:
+    """Find all the roots of each polynomial in a batch.
+
+    Parameters
+    ----------
+    coeffs : array_like, shape (..., n + 1)
+        Ascending coefficients, real or complex. The degree n is at most 200,000; 50,000 in single
+        precision; and 20,000 for ``method="qr"``.
+    method : {"auto", "qr", "aberth"}
+        ``"auto"`` checks that each row's min-max backward error is at most ``10 n eps``, and works
+        harder on the rows where it is not. ``"qr"`` gives the unpolished eigenvalues of the
+        balanced companion matrix, and may lose roots far smaller than the largest. ``"aberth"``
+        gives each root a small residual, but ill-conditioned roots may be far off as a set.
+    workers : int, optional
+        Threads for the CPU kernels. By default, every core that the process may use. The result
+        does not depend on it.
+    on_failure : {"warn", "raise", "ignore"}
+        What to do about rows that are not finite, are all zero, or cannot be solved. They get
+        NaN, and the others are solved as usual.
+
+    Returns
+    -------
+    complex array, shape (..., n)
+        Sorted by real part, then imaginary part. Each zero constant term gives an exact 0, and
+        each zero leading coefficient ``inf``. Real coefficients give exactly real roots and exact
+        conjugate pairs. Single precision gives complex64, and everything else complex128.
+
+    See Also
+    --------
+    find_roots : The same roots, with error bounds.
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> ps.polyroots([[6, -5, 1], [1, 0, 1], [-1, 2, 0]])
+    array([[2. +0.j, 3. +0.j],
+           [0. -1.j, 0. +1.j],
+           [0.5+0.j, inf+0.j]])
+    """
+    check_options(method, on_failure)
+    coeffs, window = split_window(coeffs)
+    return _solve(as_coefficients(coeffs), window, method, check_workers(workers), on_failure)
+
+
+def roots(
+    p: ArrayLike,
+    *,
+    method: Method = "auto",
+    workers: int | None = None,
+    on_failure: OnFailure = "warn",
+) -> Array:
+    """Find roots from descending coefficients, as `numpy.roots` does.
+
+    For one polynomial, leading zeros are dropped, a constant has no roots, and the result is real
+    if the coefficients and all the roots are. A batch keeps its width and is always complex, as
+    with `polyroots`.
+
+    Parameters
+    ----------
+    p : array_like, shape (..., n + 1)
+        Descending coefficients. Polynomial objects keep their own order.
+    method, workers, on_failure
+        As for `polyroots`, which also gives the limits on n.
+
+    Returns
+    -------
+    array
+        Sorted by real part, then imaginary part.
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> ps.roots([0, 1, -5, 6])
+    array([2., 3.])
+    """
+    check_options(method, on_failure)
+    p, window = split_window(p)
+    if window is not None or is_polynomial_object(p):
+        given = as_coefficients(p, name="p")
+    else:
+        given = as_batch("p", [p] if np.isscalar(p) else p, ("n + 1",), rescale_rows=True)
+        given = Batch(namespace_of(given.rows).flip(given.rows, axis=1), given.shape)
+    xp, coeffs, alone = namespace_of(given.rows), given.rows, given.shape == ()
+    if alone:
+        nonzero = true_rows(coeffs[0, :] != 0)
+        if nonzero.shape[0] == 0:
+            return filled((0,), 0, coeffs, real_dtype(coeffs))
+        coeffs = coeffs[:, : int(nonzero[-1]) + 1]
+    batch = Batch(as_coefficients(coeffs, name="p").rows, given.shape)
+    found = _solve(batch, window, method, check_workers(workers), on_failure)
+    if alone and not is_complex(coeffs) and not any_true(xp.imag(found) != 0):
+        return xp.real(found) + 0.0
+    return found
+
+
+def check_options(method: Any, on_failure: Any) -> None:
+    """Check the options that every root finder takes."""
+    check_choice("method", method, METHODS)
+    check_choice("on_failure", on_failure, ON_FAILURE)
+
+
+def _solve(
+    batch: Batch, window: Window | None, method: Method, workers: int | None, on_failure: OnFailure
+) -> Array:
+    found, status = root_rows(batch.rows, method, workers)
+    report_failures(batch.restore(status), on_failure)
+    return batch.restore(found if window is None else window.to_domain(found)[0])
+
+
+def root_rows(coeffs: Array, method: Method, workers: int | None) -> Arrays:
+    """Return the roots and the status of any rows of coefficients."""
+    if method == "qr":
+        check_order("coeffs", coeffs.shape[1] - 1)
+    if is_regular(coeffs):
+        return solve_regular(coeffs, None, method, workers)[:2]
+
+    def solver(core: Array, _rows: Array | None) -> Fields:
+        return dict(zip(("roots", "status"), solve_regular(core, None, method, workers), strict=False))
+
+    def solve(chunk: Array) -> Arrays:
+        fields = solve_by_degree(chunk, solver, {})
+        return fields["roots"], fields["status"]
+
+    return in_chunks(solve, [coeffs], coeffs.shape[1], entries=BULK_ENTRIES)
+
+
+def solve_regular(coeffs: Array, initial: Array | None, method: Method, workers: int | None) -> Arrays:
+    """Return roots and status, and for ``auto`` the min-max error, of rows that are regular."""
+    if method == "qr":
+        return companion_eigenvalue_rows(coeffs, workers)
+    results = climb(coeffs, initial, workers, rootwise=method == "aberth")
+    return results if method == "auto" else results[:2]

@@ -1,0 +1,34 @@
+"""MPSolve's test polynomials, from a copy of the reference data beside the checkout."""
+
+import json
+from fractions import Fraction
+from pathlib import Path
+
+FOLDER = Path(__file__).resolve().parents[3] / "shared" / "data" / "mpsolve"
+
+
+def names_in_range():
+    """The polynomials whose coefficients and roots fit in doubles; none if the data is absent."""
+    if not FOLDER.is_dir():
+        return []
+    index = json.loads((FOLDER / "index.json").read_text())
+    needed = ("coeffs_in_double_range", "roots_in_double_range")
+    return [name for name, entry in index.items() if all(entry[key] for key in needed)]
+
+
+def read(name):
+    """Exact ascending coefficients, as pairs of real and imaginary parts."""
+    lines = (FOLDER / f"{name}.pol").read_text().splitlines()
+    tokens = iter(" ".join(line.split("!")[0] for line in lines).split())
+    (layout, field, notation), _, degree = next(tokens), next(tokens), int(next(tokens))
+
+    def part():
+        return Fraction(next(tokens)) / (Fraction(next(tokens)) if notation == "q" else 1)
+
+    def number():
+        return part(), part() if field == "c" else Fraction()
+
+    if layout == "d":
+        return [number() for _ in range(degree + 1)]
+    terms = dict((int(next(tokens)), number()) for _ in range(int(next(tokens))))
+    return [terms.get(k, (Fraction(), Fraction())) for k in range(degree + 1)]
