@@ -9,6 +9,7 @@ Examples
 array([2.+0.j, 3.+0.j])
 """
 
+from polyspec import montecarlo
 from polyspec._core import PolyspecError, PolyspecWarning, Status
 from polyspec.accuracy import backward_error, coefficient_errors
 from polyspec.companions import Balanced, balance, block_companion, companion, eigvals
@@ -29,6 +30,7 @@ __all__ = [
     "companion",
     "eigvals",
     "find_roots",
+    "montecarlo",
     "polyfromroots",
     "polyroots",
     "roots",

@@ -11,7 +11,7 @@ from polyspec._core import Status
 from polyspec.cli.readers import InputError, Row, quote, read_polynomials
 from polyspec.cli.roots_output import SolvedRow, render_json, render_text
 from polyspec.rootfinding import MAX_DEGREE, RootResult, find_roots
-from polyspec.rootfinding.solvers import Method
+from polyspec.rootfinding.solvers import METHODS, Method
 
 _UNIT_ROUNDOFF = 2.0**-53
 
@@ -30,7 +30,7 @@ _BatchKey = tuple[int, bool, bool]
 )
 @click.option(
     "--method",
-    type=click.Choice(["auto", "qr", "aberth"]),
+    type=click.Choice(METHODS),
     default="auto",
     show_default=True,
     help="The root finder.",

@@ -114,15 +114,16 @@ def _json_record(solved: SolvedRow) -> dict[str, object]:
         "exact_input": row.exact,
         "status": status.name,
         "message": None if status == Status.OK else status.message,
-        "backward_error": _json_number(solved.backward_error),
-        "roots": [[_json_number(root.real), _json_number(root.imag)] for root in solved.roots],
-        "radius": [_json_number(radius) for radius in solved.radius],
+        "backward_error": json_number(solved.backward_error),
+        "roots": [[json_number(root.real), json_number(root.imag)] for root in solved.roots],
+        "radius": [json_number(radius) for radius in solved.radius],
         "is_real": solved.is_real,
         "isolated": solved.isolated,
     }
 
 
-def _json_number(value: float) -> float | str | None:
+def json_number(value: float) -> float | str | None:
+    """Spell NaN and infinity, which JSON lacks, as null and "Infinity"."""
     if math.isfinite(value):
         return value
     if math.isnan(value):

@@ -1,0 +1,105 @@
+"""The problems that ``polyspec selftest`` solves, each with an answer from elsewhere."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+from numpy.typing import NDArray
+
+import polyspec as ps
+from polyspec._core.namespaces import Array
+from polyspec.montecarlo.normals import standard_normals
+from polyspec.rootfinding.solvers import METHODS
+
+HostArray = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Check:
+    """A computation on a batch, and a test of its result."""
+
+    name: str
+    compute: Callable[[Array], Array]
+    batch: HostArray
+    passes: Callable[[HostArray], bool]
+
+
+def checks() -> Iterator[Check]:
+    """Yield checks that between them run every kernel in each of its forms."""
+    for degree, count in ((4, 1000), (20, 200), (100, 3)):
+        for dtype in ("float64", "complex128", "float32", "complex64"):
+            yield from _solver_checks(degree, count, np.dtype(dtype))
+        for dtype in ("float64", "complex128"):
+            yield from _scan_checks(degree, count, np.dtype(dtype))
+    yield _multiple_root_check()
+    yield _sampling_check()
+
+
+def _gaussian(shape: tuple[int, ...], dtype: np.dtype[Any]) -> HostArray:
+    real, imag = np.random.default_rng(0).standard_normal((2, *shape))
+    return np.asarray(real + 1j * imag if dtype.kind == "c" else real).astype(dtype)
+
+
+def _matches(expected: HostArray, tolerance: float, found: HostArray) -> bool:
+    """Tell whether, in each row, every number of either set is near one of the other."""
+    gaps = abs(found[:, :, None] - expected[:, None, :]) / (1 + abs(expected[:, None, :]))
+    return bool(np.maximum(gaps.min(axis=1), gaps.min(axis=2)).max() <= tolerance)
+
+
+def _solver_checks(n: int, count: int, dtype: np.dtype[Any]) -> Iterator[Check]:
+    coeffs, matrices = _gaussian((count, n + 1), dtype), _gaussian((count, n, n), dtype)
+    tolerance = 1000 * n * float(np.finfo(dtype).eps)  # for condition numbers up to about 1000
+    roots = np.array([polynomial.polyroots(row) for row in coeffs.astype(complex)])
+    for method in METHODS:
+        solve = functools.partial(ps.polyroots, method=method, on_failure="ignore")  # type: ignore[arg-type]
+        passes = functools.partial(_matches, roots, tolerance)
+        yield Check(f"{method}, degree {n}, {dtype}", solve, coeffs, passes)
+    passes = functools.partial(_matches, np.linalg.eigvals(matrices.astype(complex)), tolerance)
+    eigvals = functools.partial(ps.eigvals, on_failure="ignore")
+    yield Check(f"eigvals, order {n}, {dtype}", eigvals, matrices, passes)
+
+
+def _scan_checks(n: int, count: int, dtype: np.dtype[Any]) -> Iterator[Check]:
+    """Change c (z**n - 1) by a known amount, and measure the roots of unity against it."""
+    change, roots = 1e-6, np.exp(2j * np.pi * np.arange(n) / n)
+    coeffs = np.zeros((count, n + 1), dtype)
+    coeffs[:, n] = _gaussian((count,), dtype)
+    coeffs[:, 0] = -coeffs[:, n] * (1 + change)
+    for kind, expected in (("minmax", change), ("rootwise", change / 2)):
+        yield Check(
+            f"{kind} error, degree {n}, {dtype}",
+            functools.partial(ps.backward_error, roots=roots, kind=kind),  # type: ignore[arg-type]
+            coeffs,
+            functools.partial(np.allclose, b=expected, rtol=1e-4, atol=0),
+        )
+
+
+def _multiple_root_check() -> Check:
+    """Solve (z + 1)**10, and check the sum of the roots: plain iteration gets it wrong."""
+    n = 10
+    coeffs = np.tile([float(math.comb(n, k)) for k in range(n + 1)], (16, 1))
+
+    def passes(roots: HostArray) -> bool:
+        if not np.isfinite(roots).all():
+            return False
+        errors = [abs(sum(map(Fraction, row.real)) + n) / n for row in roots]
+        return bool(max(errors) <= 10 * n * np.finfo(float).eps)
+
+    return Check("auto, a tenfold root", functools.partial(ps.polyroots, on_failure="ignore"), coeffs, passes)
+
+
+def _sampling_check() -> Check:
+    count, width = 10_000, 21
+
+    def passes(normals: HostArray) -> bool:
+        margin = 5 / math.sqrt(normals.size)
+        return bool(abs(normals.mean()) < margin and abs(normals.std() - 1) < margin)
+
+    return Check(
+        "sampling", lambda like: standard_normals(0, 0, (count, width), like), np.empty((count, 0)), passes
+    )

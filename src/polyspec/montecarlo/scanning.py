@@ -1,0 +1,155 @@
+"""Streaming scans: draw, solve, measure and tally, one block of samples at a time."""
+
+import dataclasses
+import functools
+import operator
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from polyspec._core.checks import check_choice, check_integer, check_order, check_workers
+from polyspec._core.namespaces import Array
+from polyspec._core.status import Status
+from polyspec._kernels import launcher_for
+from polyspec._kernels.threads import usable_cores
+from polyspec.accuracy.backward import measure_rows
+from polyspec.montecarlo.ensembles import MAX_SAMPLES, Ensemble
+from polyspec.montecarlo.statistics import BackwardErrors, RealRootCounts, Tally
+from polyspec.rootfinding.degrees import is_regular
+from polyspec.rootfinding.solvers import METHODS, Method, root_rows, solve_regular
+
+_BLOCK_ENTRIES = 2**21
+_BLOCK_WORK_PER_THREAD = 2**26  # rows times degree squared: about half a second
+
+
+@dataclass(frozen=True)
+class ScanResult:
+    """What `scan` returns. Two results are equal if all but their times are.
+
+    Attributes
+    ----------
+    ensemble, degree, samples, seed, method
+        As given.
+    failures : int
+        Samples that could not be solved. They are left out of the statistics below.
+    failures_by_status : dict of str to int
+        The same, by the name of their `Status`.
+    real_roots : RealRootCounts
+        With ``mean``, ``standard_error`` and ``histogram``.
+    backward_error : BackwardErrors
+        The min-max kind, with ``quantiles``, ``max`` and ``worst_sample``.
+    seconds : float
+        The time taken.
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> ps.montecarlo.scan("kac", 1, 100).real_roots
+    RealRootCounts(mean=1.0, standard_error=0.0, histogram={1: 100})
+    """
+
+    ensemble: str
+    degree: int
+    samples: int
+    seed: int
+    method: str
+    failures: int
+    failures_by_status: dict[str, int]
+    real_roots: RealRootCounts
+    backward_error: BackwardErrors
+    seconds: float = field(compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as nested dictionaries."""
+        return dataclasses.asdict(self)
+
+
+def scan(
+    ensemble: str,
+    degree: int,
+    samples: int,
+    *,
+    seed: int = 0,
+    method: Method = "auto",
+    device: str = "cpu",
+    workers: int | None = None,
+    progress: bool = False,
+) -> ScanResult:
+    """Solve random polynomials and summarise them, in memory that does not grow with their number.
+
+    Parameters
+    ----------
+    ensemble, degree, seed
+        As for `sample`.
+    samples : int
+        How many polynomials: those numbered from 0 to ``samples - 1``.
+    method, workers
+        As for `polyspec.polyroots`. The statistics do not depend on `workers`.
+    device : {"cpu"}
+        Where to draw, solve and measure.
+    progress : bool
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    ScanResult
+
+    Examples
+    --------
+    A Kostlan polynomial has ``sqrt(degree)`` real roots on average.
+
+    >>> import polyspec as ps
+    >>> result = ps.montecarlo.scan("kostlan", 4, 2000)
+    >>> round(result.real_roots.mean), result.failures
+    (2, 0)
+    """
+    source = Ensemble.checked(ensemble, degree, seed)
+    samples, workers = check_integer("samples", samples, 1, MAX_SAMPLES), check_workers(workers)
+    check_choice("method", method, METHODS)
+    check_choice("device", device, ("cpu",))
+    if method == "qr":
+        check_order("degree", source.degree)
+    like, started = np.empty(0), time.perf_counter()
+    step = _block_length(source.degree, method, like, workers)
+
+    def tallies() -> Iterator[Tally]:
+        with tqdm(total=samples, disable=not progress, unit="poly", unit_scale=True) as bar:
+            for start in range(0, samples, step):
+                block = range(start, min(start + step, samples))
+                yield _scan_block(source.draw(block, like, workers), start, method, workers)
+                bar.update(len(block))
+
+    tally = functools.reduce(operator.add, tallies())
+    failed = {Status(k).name: n for k, n in enumerate(tally.statuses.tolist()) if k and n}
+    return ScanResult(
+        source.name,
+        source.degree,
+        samples,
+        source.seed,
+        method,
+        sum(failed.values()),
+        failed,
+        RealRootCounts.of(tally),
+        BackwardErrors.of(tally),
+        time.perf_counter() - started,
+    )
+
+
+def _block_length(degree: int, method: Method, like: Array, workers: int | None) -> int:
+    """Choose blocks small enough for memory and a lively progress bar. No result depends on it."""
+    threads, work = workers or usable_cores(), degree**2 * (1 + degree // 16 * (method == "qr"))
+    if launcher_for(like) is None:
+        threads, work = 1, 64 * work
+    by_time = threads * max(1, _BLOCK_WORK_PER_THREAD // work)
+    return max(1, min(by_time, _BLOCK_ENTRIES // (degree + 4)))
+
+
+def _scan_block(coeffs: Array, first_sample: int, method: Method, workers: int | None) -> Tally:
+    if method == "auto" and is_regular(coeffs):  # which has measured the errors already
+        return Tally.of(first_sample, *solve_regular(coeffs, None, method, workers))
+    roots, status = root_rows(coeffs, method, workers)
+    return Tally.of(first_sample, roots, status, measure_rows(coeffs, roots, "minmax", workers)[0])
