@@ -26,7 +26,7 @@ struct PlainProber {
   using T = typename Team::T;
   using V = typename Team::V;
   using S = typename Team::S;
-  static constexpr int kColumns = 3;
+  static constexpr int kInFlight = Lanes<V>::width > 1 ? 2 : 1;
 
   // Squares of root differences, and sums of coefficients, must stay in range.
   static constexpr T kRootExponent = Lanes<T>::max_exponent / 2 - Lanes<T>::fraction_bits;
@@ -34,11 +34,13 @@ struct PlainProber {
 
   ComplexColumn<Team> coefficient;
   typename Team::Column size;
+  S peak;  // the level of the largest coefficient
   Mask<S> in_range;
 
-  PS_FN PlainProber(Team& team, const Polynomial<Team>& p) : coefficient(team), size(team.column()) {
+  PS_FN PlainProber(Team& team, const Polynomial<Team>& p)
+      : coefficient(team), size(team.column()) {
     const int n = team.n;
-    const S peak = largest_over(team, 0, n + 1, kNoExponent, [&](int k) { return p.level.load(k); });
+    peak = largest_over(team, 0, n + 1, kNoExponent, [&](int k) { return p.level.load(k); });
     const S foot = smaller(p.level.get(0), p.level.get(n));
     in_range = peak - foot < 2 * kCoefficientExponent &&
                p.level.get(1) - p.level.get(0) < kRootExponent &&
@@ -54,37 +56,48 @@ struct PlainProber {
 
   PS_FN Mask<V> reaches(Complex<V> z) const {
     const V limit = power_of_two(splat<V>(kRootExponent + 8)), length = taxicab(z);
-    return length < limit && length * limit > 1;
+    return larger(1 - length * limit, length - limit) < 0;
   }
 
   // Outside the unit disc this evaluates the reversed polynomial at 1 / z, which cannot overflow.
-  // The two sums share a loop, so that each hides the other's latency.
-  PS_FN Probe<V> probe(const Team& team, const ComplexColumn<Team>& roots, Complex<V> z) const {
+  // The sums for several points share a loop, so that they hide each other's latency.
+  template <int Count>
+  PS_FN void probe(const Team& team, const ComplexColumn<Team>& roots, const Complex<V> (&z)[Count],
+                   Probe<V> (&at)[Count]) const {
     const int n = team.n;
-    const V norm = squared(z);
-    const Mask<V> outside = norm > 1;
-    const V inverse = 1 / norm;
-    const Complex<V> x = select(outside, conjugate(z) * inverse, z);
-    const V radius = square_root(outside ? inverse : norm);
-    const auto pick = [&](typename Team::Column column, int k) {
-      return outside ? team.spread(column.get(k)) : team.spread(column.get(n - k));
+    V norm[Count], radius[Count], bound[Count];
+    Complex<V> x[Count], value[Count], derivative[Count], sum[Count];
+    const auto pick = [&](int i, typename Team::Column column, int k) {
+      return norm[i] > 1 ? team.spread(column.get(k)) : team.spread(column.get(n - k));
     };
-    Complex<V> value{pick(coefficient.re, 0), pick(coefficient.im, 0)}, derivative{}, sum{};
-    V bound = pick(size, 0);
+    PS_UNROLL_ALWAYS
+    for (int i = 0; i < Count; ++i) {
+      norm[i] = squared(z[i]);
+      const V inverse = 1 / norm[i];
+      x[i] = select(norm[i] > 1, conjugate(z[i]) * inverse, z[i]);
+      radius[i] = square_root(smaller(inverse, norm[i]));
+      value[i] = {pick(i, coefficient.re, 0), IsComplex ? pick(i, coefficient.im, 0) : V{}};
+      bound[i] = pick(i, size, 0);
+    }
     PS_UNROLL
     for (int k = 1; k <= n; ++k) {
-      const V a = pick(coefficient.re, k);
-      derivative = fused(derivative, x, value);
-      if constexpr (IsComplex) value = fused(value, x, Complex<V>{a, pick(coefficient.im, k)});
-      else value = fused(value, x, a);
-      bound = fused(bound, radius, IsComplex ? pick(size, k) : magnitude(a));
-      sum = add_reciprocal(sum, z - spread(team, roots.get(k - 1)));
+      PS_UNROLL_ALWAYS
+      for (int i = 0; i < Count; ++i) {
+        const V a = pick(i, coefficient.re, k);
+        derivative[i] = fused(derivative[i], x[i], value[i]);
+        value[i] = IsComplex ? fused(value[i], x[i], Complex<V>{a, pick(i, coefficient.im, k)})
+                             : fused(value[i], x[i], a);
+        bound[i] = fused(bound[i], radius[i], IsComplex ? pick(i, size, k) : magnitude(a));
+        sum[i] = add_reciprocal(sum[i], z[i] - spread(team, roots.get(k - 1)));
+      }
     }
-    const V scale = power_of_two(-exponent_field(bound));
-    const Complex<V> slope = derivative * x * scale;
-    value = value * scale;
-    return {value, select(outside, value * splat<V>(n) - slope, slope),
-            bound * scale * (4 * n * Lanes<T>::eps), z * sum};
+    PS_UNROLL_ALWAYS
+    for (int i = 0; i < Count; ++i) {
+      const V scale = power_of_two(-exponent_field(bound[i]));
+      const Complex<V> scaled = value[i] * scale, slope = derivative[i] * x[i] * scale;
+      at[i] = {scaled, select(norm[i] > 1, scaled * splat<V>(n) - slope, slope),
+               bound[i] * scale * (4 * n * Lanes<T>::eps), z[i] * sum[i]};
+    }
   }
 };
 
@@ -93,13 +106,17 @@ struct CompensatedProber {
   using T = typename Team::T;
   using V = typename Team::V;
 
+  static constexpr int kInFlight = 1;
+
   Polynomial<Team> p;
   T dither;
   int attempt;
 
   PS_FN Mask<V> reaches(Complex<V> z) const { return is_finite(z) && largest_part(z) > 0; }
 
-  PS_FN Probe<V> probe(const Team& team, const ComplexColumn<Team>& roots, Complex<V> z) const {
+  PS_FN void probe(const Team& team, const ComplexColumn<Team>& roots,
+                   const Complex<V> (&points)[1], Probe<V> (&probes)[1]) const {
+    const Complex<V> z = points[0];
     constexpr T eps = Lanes<T>::eps, reach = Lanes<T>::max_exponent - 1;
     const Evaluation<V> at = evaluate_accurately(team, p, z, dither, attempt);
     // In units of |z|, a gap that would overflow is as good as any very large one.
@@ -113,8 +130,8 @@ struct CompensatedProber {
     }
     // In units of eps, or the squares that a step takes would underflow in single precision.
     const V lift = splat<V>(1 / eps);
-    return {at.value * lift, at.slope * lift, taxicab(at.slope) + at.bound * (2 * team.n * eps),
-            z * unit * sum};
+    probes[0] = {at.value * lift, at.slope * lift,
+                 taxicab(at.slope) + at.bound * (2 * team.n * eps), z * unit * sum};
   }
 };
 
@@ -136,26 +153,56 @@ struct Iterates {
     return count_where(team, [&](int j) { return doubt.load(j) < 0; }) > 0;
   }
 
-  // Steps the moving roots among those at index j, and stores them all in `next`.
-  template <class Prober>
-  PS_FN void step(const Team& team, const Prober& prober, int j, const ComplexColumn<Team>& next) const {
-    const Complex<V> old = z.load(j);
-    const Mask<V> moving = team.within(j, team.n) && doubt.load(j) < 0;
-    if (!any(moving)) {
-      if constexpr (!Team::kUpdatesInPlace) next.store(j, old);
-      return;
+  PS_FN Mask<V> moving_at(const Team& team, int j) const {
+    return team.within(j, team.n) && doubt.load(j) < 0;
+  }
+
+  // Steps the moving roots among those at the given indices, and stores them all in `next`.
+  template <class Prober, int Count>
+  PS_FN void step(const Team& team, const Prober& prober, const int (&indices)[Count],
+                  const ComplexColumn<Team>& next) const {
+    Complex<V> points[Count];
+    Probe<V> probes[Count];
+    PS_UNROLL_ALWAYS
+    for (int i = 0; i < Count; ++i) points[i] = z.load(indices[i]);
+    prober.probe(team, z, points, probes);
+    PS_UNROLL_ALWAYS
+    for (int i = 0; i < Count; ++i) {
+      const int j = indices[i];
+      const Probe<V> at = probes[i];
+      const Complex<V> old = points[i], divisor = fused(-at.value, at.repulsion, at.slope);
+      const Complex<V> ratio = at.value * conjugate(divisor) * (1 / squared(divisor));
+      const Complex<V> stepped = fused(-old, ratio, old);
+      const Complex<V> sidestep = old * Complex<V>{splat<V>(0.3), splat<V>(0.4)};
+      const Mask<V> settled = squared(at.value) <= at.noise * at.noise;
+      // A last step sharpens a good root, but a large one is noise.
+      const Complex<V> last = select(squared(ratio) <= Lanes<T>::eps / 16, stepped, old);
+      const Complex<V> moved =
+          select(settled, last, select(prober.reaches(stepped), stepped, sidestep));
+      const V error = at.noise * rough_reciprocal(larger(largest_part(at.slope), at.noise));
+      const V before = doubt.load(j);
+      next.store(j, select(before < 0, moved, old));
+      doubt.store(j, before < 0 ? (settled ? error : before) : before);
     }
-    const Probe<V> at = prober.probe(team, z, old);
-    const Complex<V> divisor = fused(-at.value, at.repulsion, at.slope);
-    const Complex<V> ratio = at.value * conjugate(divisor) * (1 / squared(divisor));
-    const Complex<V> stepped = fused(-old, ratio, old);
-    const Mask<V> settled = squared(at.value) <= at.noise * at.noise;
-    // A last step sharpens a good root, but a large one is noise.
-    const Mask<V> keep = !moving || (settled && !(squared(ratio) <= Lanes<T>::eps / 16));
-    const Complex<V> sidestep = old * Complex<V>{splat<V>(0.3), splat<V>(0.4)};
-    next.store(j, select(keep, old, select(prober.reaches(stepped), stepped, sidestep)));
-    const V error = at.noise * rough_reciprocal(larger(largest_part(at.slope), at.noise));
-    doubt.store(j, moving && settled ? error : doubt.load(j));
+  }
+
+  // Which roots share a step depends on their indices alone, and never on the other rows.
+  template <class Prober>
+  PS_FN void sweep(const Team& team, const Prober& prober, const ComplexColumn<Team>& next) const {
+    team.each_vector(0, (team.n + Prober::kInFlight - 1) / Prober::kInFlight, [&](int position) {
+      int j = position * Prober::kInFlight;
+      if constexpr (Prober::kInFlight == 2) {
+        const int partner = j + Team::kIndicesPerVector;
+        if (partner < team.n && any(moving_at(team, partner))) {
+          if (any(moving_at(team, j))) return step(team, prober, {j, partner}, next);
+          j = partner;
+        }
+      }
+      if (any(moving_at(team, j)))
+        step(team, prober, {j}, next);
+      else if (!Team::kUpdatesInPlace)
+        next.store(j, z.load(j));
+    });
   }
 
   // Gathers the moving roots at the front, so that they fill whole vectors.
@@ -172,10 +219,9 @@ struct Iterates {
   template <class Prober>
   PS_FN void iterate(const Team& team, const Prober& prober, int sweeps,
                      const ComplexColumn<Team>& spare) const {
-    for (int sweep = 0; sweep < sweeps && any(any_moving(team)); ++sweep) {
+    for (int done = 0; done < sweeps && any(any_moving(team)); ++done) {
       if constexpr (Team::kPacksMovingRoots) pack(team);
-      team.each_vector(0, team.n,
-                       [&](int j) { step(team, prober, j, Team::kUpdatesInPlace ? z : spare); });
+      sweep(team, prober, Team::kUpdatesInPlace ? z : spare);
       if constexpr (!Team::kUpdatesInPlace)
         team.each_vector(0, team.n, [&](int j) { z.store(j, spare.load(j)); });
     }

@@ -63,6 +63,11 @@ PS_FN Complex<V> select(M mask, Complex<V> a, Complex<V> b) {
   return {mask ? a.re : b.re, mask ? a.im : b.im};
 }
 
+template <class V>
+PS_FN Complex<V> times_power_of_two(Complex<V> z, V e) {
+  return {times_power_of_two(z.re, e), times_power_of_two(z.im, e)};
+}
+
 // mantissa 2^exponent, which neither overflows nor underflows.
 template <class V>
 struct Scaled {

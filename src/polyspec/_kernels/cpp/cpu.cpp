@@ -31,7 +31,8 @@ bool run_rows(const CpuLaunch& launch, const Job& job) {
     if (!along) {
       run_team<Task>(AcrossRows<V>{n, row, job.rows, scratch, {}}, job);
     } else if constexpr (Task::kSharesRows) {
-      run_team<Task>(AlongRow<V>{{n, row}, reinterpret_cast<Real<V>*>(scratch), launch.cancel}, job);
+      run_team<Task>(AlongRow<V>{{n, row}, reinterpret_cast<Real<V>*>(scratch), launch.cancel},
+                     job);
     }
   }
   free(memory);

@@ -11,6 +11,7 @@ struct AlongRow : OneRow<Real<Lane>> {
   using V = Lane;
   using S = T;
   static constexpr int kWidth = Lanes<V>::width;
+  static constexpr int kIndicesPerVector = kWidth;
   static constexpr bool kUpdatesInPlace = true;
   static constexpr bool kPacksMovingRoots = true;
 

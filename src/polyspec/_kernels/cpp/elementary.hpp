@@ -46,12 +46,24 @@ PS_FN V exponent_of(V x) {
 }
 
 // x 2^e for any whole e, in two steps because 2^e itself may be out of range.
-template <class X, class V>
-PS_FN X times_power_of_two(X x, V e) {
+template <class V>
+PS_FN V times_power_of_two(V x, V e) {
   constexpr Real<V> reach = Lanes<V>::max_exponent - 1;
   const V last = clamp(e, -reach, reach);
   return x * power_of_two(smaller(e - last, splat<V>(reach))) * power_of_two(last);
 }
+
+#if defined(__AVX512F__) && defined(PS_VECTOR_BYTES)
+// AVX-512 has instructions for these.
+PS_FN Doubles times_power_of_two(Doubles x, Doubles e) { return _mm512_scalef_pd(x, e); }
+PS_FN Floats times_power_of_two(Floats x, Floats e) { return _mm512_scalef_ps(x, e); }
+PS_FN Doubles exponent_of(Doubles x) {
+  return larger(splat<Doubles>(kNoExponent), (Doubles)_mm512_getexp_pd(x));
+}
+PS_FN Floats exponent_of(Floats x) {
+  return larger(splat<Floats>(kNoExponent), (Floats)_mm512_getexp_ps(x));
+}
+#endif
 
 // The natural logarithm of a normal x > 0. Each term of the series gains five bits.
 template <int Terms, class V>
@@ -61,7 +73,7 @@ PS_FN V logarithm(V x) {
   const V m = x * power_of_two(-e);
   const V t = (m - 1) / (m + 1), t2 = t * t;
   V series = splat<V>(2.0 / (2 * Terms - 1));
-  PS_UNROLL
+  PS_UNROLL_ALWAYS
   for (int k = Terms - 2; k >= 0; --k) series = series * t2 + T(2.0 / (2 * k + 1));
   return e * T(0.6931471805599453) + t * series;
 }
@@ -73,7 +85,7 @@ PS_FN V times_exp2(V m, V e) {
   e = clamp(e, -4096, 4096);
   const V whole = nearest_integer(e), x = (e - whole) * T(0.6931471805599453);
   V series = splat<V>(1);
-  PS_UNROLL
+  PS_UNROLL_ALWAYS
   for (int k = 7; k >= 1; --k) series = series * (x * T(1.0 / k)) + 1;
   return times_power_of_two(m * series, whole);
 }
@@ -85,7 +97,7 @@ PS_FN void cosine_and_sine(V turns, V& cosine, V& sine) {
   const V quarter = nearest_integer(turns * 4);
   const V x = (turns * 4 - quarter) * T(1.5707963267948966), x2 = x * x;
   V c = splat<V>(1), s = c;
-  PS_UNROLL
+  PS_UNROLL_ALWAYS
   for (int k = Terms; k >= 1; --k) {
     c = 1 - c * (x2 * T(1.0 / (2 * k * (2 * k - 1))));
     s = 1 - s * (x2 * T(1.0 / (2 * k * (2 * k + 1))));

@@ -111,7 +111,8 @@ struct Expansion {
       const Entry entry = load(k);
       const Twofold<Complex<V>> sum = two_sum(entry.mantissa.high, entry.mantissa.low);
       const V shift = exponent_of(largest_part(sum.high));
-      store(k, {times_power_of_two(sum, -shift), entry.exponent + shift});
+      store(k, {{times_power_of_two(sum.high, -shift), times_power_of_two(sum.low, -shift)},
+                entry.exponent + shift});
     });
   }
 

@@ -6,12 +6,16 @@
 
 #include "job.hpp"
 
+// On a GPU, PS_UNROLL flattens loops over a fixed degree, which keeps their arrays in registers.
+// PS_UNROLL_ALWAYS is for loops that are always short.
 #if defined(__CUDACC__)
 #define PS_FN __device__ __forceinline__
 #define PS_UNROLL _Pragma("unroll")
+#define PS_UNROLL_ALWAYS _Pragma("unroll")
 #else
 #define PS_FN inline __attribute__((always_inline))
 #define PS_UNROLL
+#define PS_UNROLL_ALWAYS _Pragma("GCC unroll 20")
 #endif
 
 #if defined(__CUDACC__) || defined(PS_SCALAR_LANES)
@@ -174,8 +178,16 @@ PS_FN V splat(X x) {
 
 template <class V>
 PS_FN Real<V> lane(V v, [[maybe_unused]] int i) {
-  if constexpr (Lanes<V>::width == 1) return v;
-  else return v[i];
+  if constexpr (Lanes<V>::width == 1)
+    return v;
+  else
+    return v[i];
+}
+
+template <class V, class F>
+PS_FN void each_lane(F body) {
+  PS_UNROLL_ALWAYS
+  for (int i = 0; i < Lanes<V>::width; ++i) body(i);
 }
 
 // The V whose lane i is value(i).
@@ -185,8 +197,7 @@ PS_FN V from_lanes(F value) {
     return value(0);
   } else {
     V v{};
-#pragma GCC unroll 16
-    for (int i = 0; i < Lanes<V>::width; ++i) v[i] = value(i);
+    each_lane<V>([&](int i) { v[i] = value(i); });
     return v;
   }
 }

@@ -48,14 +48,18 @@ struct Matrix {
 
   PS_FN Number operator()(int i, int j) const {
     const int k = kParts * (i * row_length(n) + j);
-    if constexpr (IsComplex) return {entries.get(k), entries.get(k + 1)};
-    else return entries.get(k);
+    if constexpr (IsComplex)
+      return {entries.get(k), entries.get(k + 1)};
+    else
+      return entries.get(k);
   }
 
   PS_FN void set(int i, int j, Number value) const {
     const int k = kParts * (i * row_length(n) + j);
-    if constexpr (IsComplex) entries.set(k, value.re), entries.set(k + 1, value.im);
-    else entries.set(k, value);
+    if constexpr (IsComplex)
+      entries.set(k, value.re), entries.set(k + 1, value.im);
+    else
+      entries.set(k, value);
   }
 
   template <class F>

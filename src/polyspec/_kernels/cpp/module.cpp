@@ -65,8 +65,16 @@ void run(std::string_view target, int task, bool is_single, bool is_complex, boo
          uint64 first_sample) {
   CpuEntry* entry = find_entry(target);
   const CpuLaunch launch{Task(task), is_single, is_complex, lanes_along_row, &cancel.value};
-  const Job job{input.data(), points.data(), values.data(), measures.data(),
-                static_cast<signed char*>(status.data()), rows, n, option, tolerance, seed,
+  const Job job{input.data(),
+                points.data(),
+                values.data(),
+                measures.data(),
+                static_cast<signed char*>(status.data()),
+                rows,
+                n,
+                option,
+                tolerance,
+                seed,
                 first_sample};
   nb::gil_scoped_release released;
   if (!entry(launch, job)) throw std::bad_alloc();

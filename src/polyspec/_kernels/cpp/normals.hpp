@@ -12,10 +12,7 @@ PS_FN void threefry(Words& first, Words& second, uint64 seed) {
   const uint64 keys[3] = {seed, 0, seed ^ 0x1bd11bdaa9fc1a22ull};
   const int rotations[8] = {16, 42, 12, 31, 16, 32, 24, 21};
   first += keys[0];
-#ifndef __CUDACC__
-#pragma GCC unroll 20
-#endif
-  PS_UNROLL
+  PS_UNROLL_ALWAYS
   for (int round = 0; round < 20; ++round) {
     first += second;
     second = (second << rotations[round % 8] | second >> (64 - rotations[round % 8])) ^ first;

@@ -60,14 +60,16 @@ struct FrancisIteration {
     }
     const Mask<V> stuck = high == previous && high > 0;
     stalled = stuck ? stalled + 1 : V{};
-    until_exceptional = stuck && until_exceptional > 0 ? until_exceptional - 1
-                                                       : splat<V>(kExceptionalPeriod);
+    until_exceptional =
+        stuck && until_exceptional > 0 ? until_exceptional - 1 : splat<V>(kExceptionalPeriod);
     adjust_shifts(subdiagonal);
   }
 
   PS_FN static Number from_real(V x) {
-    if constexpr (IsComplex) return as_complex(x);
-    else return x;
+    if constexpr (IsComplex)
+      return as_complex(x);
+    else
+      return x;
   }
 
   PS_FN void adjust_shifts(V subdiagonal) {
@@ -158,7 +160,8 @@ struct EigenvaluesTask {
         good = good && is_finite(h(i, j));
       });
     }
-    if (any(!good)) h.each_entry([&](int i, int j) { h.set(i, j, select(good, h(i, j), Number{})); });
+    if (any(!good))
+      h.each_entry([&](int i, int j) { h.set(i, j, select(good, h(i, j), Number{})); });
     return good ? splat<V>(kOk) : splat<V>(job.option == kCompanion ? kOutOfRange : kNonFinite);
   }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "aberth.hpp"
+#include "coarse.hpp"
 #include "expansion.hpp"
 #include "sort.hpp"
 #include "two_by_two.hpp"
@@ -9,12 +10,16 @@
 namespace polyspec::PS_TARGET {
 
 // Steps of the golden angle, any run of which spreads evenly round the circle.
-template <class S>
-PS_FN Complex<S> golden_direction(uint32 k) {
-  using T = Real<S>;
-  T cosine, sine;
-  cosine_and_sine<4>(T(int((k * 0x9e3779b9u + 0x1c000000u) >> 8)) * T(0x1p-24), cosine, sine);
-  return {splat<S>(cosine), splat<S>(sine)};
+template <class V>
+PS_FN Complex<V> golden_direction(V index) {
+  using T = Real<V>;
+  // In two parts, the first exact, so that single precision keeps the fraction at high indices.
+  const V coarse = index * T(79.0 / 128);
+  const V turns =
+      (coarse - nearest_integer(coarse)) + (index * T(0.0008464887498949) + T(7.0 / 64));
+  Complex<V> direction;
+  cosine_and_sine<3>(turns - nearest_integer(turns - T(0.5)), direction.re, direction.im);
+  return direction;
 }
 
 template <class Team, bool IsComplex>
@@ -47,10 +52,9 @@ struct Ladder {
 
   PS_FN void start_from_polygon() const {
     constexpr T reach = Lanes<T>::max_exponent - 2;
-    team.each_item(0, team.n, [&](int j) { roots.z.set(j, golden_direction<S>(j)); });
     team.each_vector(0, team.n, [&](int j) {
       const V level = clamp(p.level.load(j) - p.level.load(j + 1), -reach, reach);
-      roots.z.store(j, roots.z.load(j) * times_exp2(splat<V>(1), level));
+      roots.z.store(j, golden_direction(team.indices(j)) * times_exp2(splat<V>(1), level));
       roots.doubt.store(j, V{});
     });
   }
@@ -69,9 +73,9 @@ struct Ladder {
   // roots, or leave the real axis, by itself.
   PS_FN void shake(T least) const {
     const T most = T(1) / (64 * team.n);
-    team.each_item(0, team.n, [&](int j) {
-      const S size = clamp(roots.doubt.get(j), least, most);
-      roots.z.set(j, fused(roots.z.get(j), golden_direction<S>(j) * size, roots.z.get(j)));
+    team.each_vector(0, team.n, [&](int j) {
+      const Complex<V> z = roots.z.load(j), direction = golden_direction(team.indices(j));
+      roots.z.store(j, fused(z, direction * clamp(roots.doubt.load(j), least, most), z));
     });
   }
 
@@ -126,14 +130,20 @@ struct Ladder {
     Team rest = team;
     const PlainProber<Team, IsComplex> prober(rest, p);
     start_from_polygon();
-    if (job.points) start_from_points(job, prober), shake(0);
+    if (job.points) {
+      start_from_points(job, prober);
+      shake(0);
+    } else if constexpr (sizeof(T) == 8 && Lanes<V>::width > 1) {
+      if (!rootwise) CoarseSweeps<Team, IsComplex>(rest).improve(team, p, prober.peak, roots.z);
+    }
     set_moving(pending && prober.in_range);
     roots.iterate(team, prober, kPlainSweeps, answer);
     propose();
     if (!rootwise) return !every_row(team);
     const S poor = count_where(team, [&](int j) {
-      const Probe<V> at = prober.probe(team, answer, answer.load(j));
-      return !(squared(at.value) <= 4 * at.noise * at.noise);
+      Probe<V> at[1];
+      prober.probe(team, answer, {answer.load(j)}, at);
+      return !(squared(at[0].value) <= 4 * at[0].noise * at[0].noise);
     });
     return prober.in_range && !roots.any_moving(team) && poor == 0;
   }
@@ -156,9 +166,12 @@ struct Ladder {
          rung <= kLastDither && any(pending); ++rung) {
       Mask<S> passed = !every_row(team);
       const bool rootwise = plain_aberth && rung == kPlain;
-      if (rung == kFormula) propose_by_formula();
-      else if (rung == kPlain) passed = solve_plainly(job, pending, rootwise);
-      else solve_compensated(pending, rung);
+      if (rung == kFormula)
+        propose_by_formula();
+      else if (rung == kPlain)
+        passed = solve_plainly(job, pending, rootwise);
+      else
+        solve_compensated(pending, rung);
 
       const S error = rootwise ? not_a_number<S>() : minmax_error();
       passed = pending && (passed || error <= T(job.tolerance));
@@ -183,7 +196,9 @@ struct Ladder {
 template <bool IsComplex>
 struct RootsTask {
   static constexpr bool kSharesRows = true;
-  PS_FN static constexpr int columns(int) { return Ladder<AcrossRows<double>, IsComplex>::kColumns; }
+  PS_FN static constexpr int columns(int) {
+    return Ladder<AcrossRows<double>, IsComplex>::kColumns;
+  }
 
   template <class Team>
   PS_FN static void run(Team team, const Job& job) {

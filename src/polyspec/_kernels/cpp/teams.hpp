@@ -31,6 +31,8 @@ struct AcrossRows {
   using T = Real<Lane>;
   using V = Lane;
   using S = Lane;
+  static constexpr int kIndicesPerVector = 1;
+  static constexpr bool kOneRow = false;
   static constexpr bool kUpdatesInPlace = true;
   static constexpr bool kPacksMovingRoots = false;
   static constexpr bool kFixedOrder = kIsFixed<Order>;
@@ -84,7 +86,8 @@ struct AcrossRows {
   PS_FN void exchange(Column column, int j, S other) const {
     const V mine = column.load(j);
     column.store(j, from_lanes<V>([&](int i) {
-                   T& theirs = reinterpret_cast<T*>(column.data + int(lane(other, i)) * int64(stride))[i];
+                   T& theirs =
+                       reinterpret_cast<T*>(column.data + int(lane(other, i)) * int64(stride))[i];
                    const T taken = theirs;
                    theirs = lane(mine, i);
                    return taken;
@@ -100,6 +103,10 @@ struct AcrossRows {
 
   template <class Element>
   PS_FN void write(Element* array, int64 width, int64 k, S value, Mask<S> wanted) const {
+    if (row + Lanes<S>::width <= rows && !any(!wanted)) {
+      each_lane<S>([&](int i) { array[(row + i) * width + k] = Element(lane(value, i)); });
+      return;
+    }
     const S flags = wanted ? splat<S>(1) : S{};
     for (int i = 0; i < Lanes<S>::width && row + i < rows; ++i)
       if (lane(flags, i) != 0) array[(row + i) * width + k] = Element(lane(value, i));
@@ -111,6 +118,7 @@ template <class Number>
 struct OneRow {
   using T = Number;
   using S = Number;
+  static constexpr bool kOneRow = true;
 
   int n;
   int64 row;
@@ -170,9 +178,8 @@ PS_FN typename Team::S largest_over(const Team& team, int begin, int end, double
 template <class Team, class F>
 PS_FN typename Team::S count_where(const Team& team, F passes) {
   typename Team::V count{};
-  team.each_vector(0, team.n, [&](int j) {
-    count = team.within(j, team.n) && passes(j) ? count + 1 : count;
-  });
+  team.each_vector(0, team.n,
+                   [&](int j) { count = team.within(j, team.n) && passes(j) ? count + 1 : count; });
   return team.total(count);
 }
 

@@ -24,7 +24,8 @@ PS_FN void solve_two_by_two(Complex<V> a, Complex<V> b, Complex<V> c, Complex<V>
 
   const Twofold<Complex<V>> bc = multiply_add<V>({b, {}}, c, {});
   const Twofold<Complex<V>> gap = two_sum(a, -d) * half;
-  const Complex<V> discriminant = multiply_add<V>({gap.high, gap.low + gap.low}, gap.high, bc).rounded();
+  const Complex<V> discriminant =
+      multiply_add<V>({gap.high, gap.low + gap.low}, gap.high, bc).rounded();
   const Complex<V> determinant = -multiply_add<V>({-a, {}}, d, bc).rounded();
   const Complex<V> mean = (a + d) * half;
   Complex<V> root = square_root(discriminant);
