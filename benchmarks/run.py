@@ -50,7 +50,9 @@ def measure(degree: int, gsl: peers.Solver | None) -> dict[str, tuple[float, flo
         BASELINE: entry(np.linalg.eigvals, peers.stack_companions(few)),
         "numpy.roots loop": entry(peers.numpy_roots_loop, few[:5000]),
         **({"GSL": entry(gsl, few)} if gsl else {}),
-        "qr": entry(ps.polyroots, coeffs[: 2 * count] if degree <= 128 else few, method="qr", workers=1),
+        "qr": entry(
+            ps.polyroots, coeffs[: 2 * count] if degree <= 128 else few, method="qr", workers=1
+        ),
         "aberth": entry(ps.polyroots, coeffs[: 8 * count], method="aberth", workers=1),
         "auto": entry(ps.polyroots, coeffs[: 8 * count], workers=1),
     }
@@ -106,7 +108,9 @@ def main(degrees: tuple[int, ...], memory: bool) -> None:
             if wanted := TARGETS.get((name, degree), 0) / (1 if target == "avx512" else 2):
                 verdicts.append(speed >= wanted)
                 note = f"{wanted:g}x {'met' if verdicts[-1] else 'MISSED'}"
-            print(f"{degree:>6}  {name:<17}{seconds * 1e6:>12.2f}{speed:>7.1f}x{error:>11.1f}  {note}")
+            print(
+                f"{degree:>6}  {name:<17}{seconds * 1e6:>12.2f}{speed:>7.1f}x{error:>11.1f}  {note}"
+            )
         print(flush=True)
     if memory:
         peak = scan_peak_megabytes(MEMORY_SAMPLES)

@@ -42,7 +42,9 @@ def _log2(real, imag):
 def from_roots(roots):
     """The monic coefficients, correctly rounded; real where they are exactly real."""
     real, imag = multiply_out(1, roots)
-    coeffs = np.array([complex(to_float(real[k]), to_float(imag[k])) for k in range(len(roots) + 1)])
+    coeffs = np.array(
+        [complex(to_float(real[k]), to_float(imag[k])) for k in range(len(roots) + 1)]
+    )
     return coeffs if coeffs.imag.any() else coeffs.real.copy()
 
 
@@ -102,3 +104,11 @@ def true_roots(coeffs):
             found = flint.fmpq_poly([rational(a.real) for a in coeffs]).complex_roots()
             balls = [ball for ball, multiplicity in found for _ in range(multiplicity)]
         return np.sort(np.array([complex(ball) for ball in balls]))
+
+
+def condition(coeffs, z):
+    """The relative condition number of a simple root."""
+    with flint.ctx.workprec(400):
+        balls, point = [_ball(a) for a in coeffs], _ball(z)
+        bound = flint.arb_poly([abs(a) for a in balls])(abs(point))
+        return float((bound / abs(point * flint.acb_poly(balls).derivative()(point))).mid())

@@ -47,7 +47,9 @@ def butterworth(order):
 
 
 def rounded_multiple(multiplicities):
-    return lambda rng: from_roots(np.repeat(rng.uniform(-2, 2, len(multiplicities)), multiplicities))
+    return lambda rng: from_roots(
+        np.repeat(rng.uniform(-2, 2, len(multiplicities)), multiplicities)
+    )
 
 
 def exactly_multiple(rng):
@@ -195,7 +197,9 @@ def paper_polynomials():
     return {
         "wilkinson": from_roots(np.arange(1.0, 21)),
         "equally spaced": from_roots([Fraction(-21, 10) + Fraction(4 * k, 19) for k in range(20)]),
-        "exponential": np.array([float(math.factorial(20) // math.factorial(k)) for k in range(21)]),
+        "exponential": np.array(
+            [float(math.factorial(20) // math.factorial(k)) for k in range(21)]
+        ),
         "bernoulli": np.array([to_float(a) for a in bernoulli.coeffs()]),
         "ones": np.ones(21),
         "powers of two": from_roots(2.0 ** np.arange(-10, 10)),

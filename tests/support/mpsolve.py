@@ -30,5 +30,5 @@ def read(name):
 
     if layout == "d":
         return [number() for _ in range(degree + 1)]
-    terms = dict((int(next(tokens)), number()) for _ in range(int(next(tokens))))
+    terms = {int(next(tokens)): number() for _ in range(int(next(tokens)))}
     return [terms.get(k, (Fraction(), Fraction())) for k in range(degree + 1)]

@@ -24,8 +24,7 @@ from polyspec._core.python_numbers import coefficients_in_domain, round_numbers
 
 _NATIVE_DTYPES = frozenset(np.dtype(code) for code in "fdFD")
 _EXACT_INTEGERS = 2**53
-_NUMPY_SERIES = np.polynomial.Polynomial.__base__
-assert _NUMPY_SERIES is not None
+_NUMPY_SERIES = np.polynomial.Polynomial.__bases__[0]
 
 
 @dataclass(frozen=True)
@@ -122,14 +121,18 @@ def _unwrap_polynomials(name: str, value: Any) -> Any:
 
 
 def _is_foreign(value: Any) -> bool:
-    return not isinstance(value, np.ndarray | np.generic) and array_api_compat.is_array_api_obj(value)
+    return not isinstance(value, np.ndarray | np.generic) and array_api_compat.is_array_api_obj(
+        value
+    )
 
 
 def _moved(name: str, array: Array, like: Array) -> Array:
     xp = namespace_of(like)
     if isinstance(array, np.ndarray):
         single = xp.complex64 if is_complex(array) else xp.float32
-        return from_host(np.ascontiguousarray(array), like, None if supports_double(like) else single)
+        return from_host(
+            np.ascontiguousarray(array), like, None if supports_double(like) else single
+        )
     if namespace_of(array) is not xp or device_of(array) != device_of(like):
         raise TypeError(f"{name} must be in the same array library and device as the other arrays")
     return array

@@ -1,7 +1,9 @@
 """Array namespaces, devices and dtypes."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import array_api_compat
 import numpy as np
@@ -15,10 +17,22 @@ ArrayLike: TypeAlias = Any
 DType: TypeAlias = Any
 Namespace: TypeAlias = Any
 
-quietly = np.errstate(all="ignore")
-"""Decorates code that makes infinities and NaNs on purpose, and reports them as statuses."""
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
 
 _NUMPY = array_api_compat.array_namespace(np.empty(0))
+
+
+def quietly(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Silence NumPy in code that makes infinities and NaNs on purpose, and reports statuses."""
+
+    # Not errstate's own decorator, whose frame would be taken for the caller's in a warning.
+    @functools.wraps(function)
+    def silenced(*arguments: Parameters.args, **options: Parameters.kwargs) -> Result:
+        with np.errstate(all="ignore"):
+            return function(*arguments, **options)
+
+    return silenced
 
 
 def namespace_of(array: Array) -> Namespace:

@@ -32,7 +32,9 @@ def round_numbers(
         if not all(map(_fits, exact)):
             raise ValueError(f"{name} holds numbers beyond the range of float64; rescale them")
         values[index] = nearest = [complex(real, imag) for real, imag in exact]
-        rounded[index] = [(z.real, z.imag) != parts for z, parts in zip(nearest, exact, strict=True)]
+        rounded[index] = [
+            (z.real, z.imag) != parts for z, parts in zip(nearest, exact, strict=True)
+        ]
     any_complex = any(isinstance(x, complex | np.complexfloating) for x in objects.flat)
     result = values if any_complex else values.real.copy()
     return result.reshape(objects.shape), rounded.reshape(objects.shape)
@@ -58,16 +60,20 @@ def _exact(number: Any) -> _Part:
         return float(number)
 
 
+def _size(parts: tuple[_Part, _Part]) -> _Part:
+    return max(parts[0], -parts[0], parts[1], -parts[1])
+
+
 def _fits(parts: tuple[_Part, _Part]) -> bool:
     """Tell whether rounding to a double changes a number by at most half an eps."""
     if any(isinstance(part, Fraction) and abs(part) > DOUBLE.huge for part in parts):
         return False
     z = complex(*parts)
-    return not cmath.isfinite(z) or max(map(abs, parts)) >= DOUBLE.tiny or (z.real, z.imag) == parts
+    return not cmath.isfinite(z) or _size(parts) >= DOUBLE.tiny or (z.real, z.imag) == parts
 
 
 def _centred(row: list[tuple[_Part, _Part]]) -> list[tuple[_Part, _Part]]:
-    sizes = [max(map(abs, parts)) for parts in row]
+    sizes = [_size(parts) for parts in row]
     exponents = [
         size.numerator.bit_length() - size.denominator.bit_length()
         for size in sizes
@@ -82,11 +88,19 @@ def _centred(row: list[tuple[_Part, _Part]]) -> list[tuple[_Part, _Part]]:
     ]
 
 
+def check_intervals(polynomial: np.polynomial.Polynomial) -> None:
+    """Raise unless there is a linear map between a polynomial's domain and its window."""
+    ends = np.array([polynomial.window, polynomial.domain])
+    if not np.isfinite(ends.astype(complex)).all() or (ends[:, 0] == ends[:, 1]).any():
+        raise ValueError("the polynomial's domain and window must be finite and of nonzero length")
+
+
 def coefficients_in_domain(polynomial: np.polynomial.Polynomial) -> list[Any]:
     """Return the ascending coefficients in the polynomial's own variable, exactly if real."""
     given = [*polynomial.coef, *polynomial.domain, *polynomial.window]
     if np.array_equal(polynomial.domain, polynomial.window):
         return list(polynomial.coef)
+    check_intervals(polynomial)
     if any(np.iscomplexobj(x) or not cmath.isfinite(x) for x in given):
         converted = list(polynomial.convert().coef)
         return converted + [0] * (len(polynomial) - len(converted))

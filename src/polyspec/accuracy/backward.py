@@ -49,7 +49,8 @@ def coefficient_errors(
     """Subtract polynomials from those that have the given roots exactly.
 
     The product ``coeffs[n] * prod(z - roots)`` is expanded in double-double arithmetic, so the
-    result measures the roots' error and not its own.
+    result measures the roots' error and not its own. That resolves errors down to about
+    ``n * eps**2`` times the envelope ``h`` of `backward_error`.
 
     Parameters
     ----------

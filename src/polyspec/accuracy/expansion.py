@@ -87,7 +87,9 @@ def _expand(p: ScaledPolynomial, roots: Split) -> tuple[Twofold, Array]:
         return Twofold(x.high.map(pad), x.low.map(pad))
 
     for i in range(n):
-        carried = xp.concat([exponent + constant_exponents[:, i : i + 1], zero + NO_EXPONENT], axis=1)
+        carried = xp.concat(
+            [exponent + constant_exponents[:, i : i + 1], zero + NO_EXPONENT], axis=1
+        )
         raised = xp.concat([zero + NO_EXPONENT, exponent], axis=1)
         exponent = xp.maximum(carried, raised)
         product = padded(product, below=False).multiply_add(

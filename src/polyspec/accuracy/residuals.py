@@ -37,7 +37,10 @@ def evaluate_accurately(p: ScaledPolynomial, z: Split, dither: Array | None = No
         column = (slice(None), slice(k, k + 1))
         carried = exponent + point_exponent
         exponent = xp.maximum(carried + exponent_of(bound + 0.5), p.exponent[column])
-        shrink, scale = power_of_two(carried - exponent), power_of_two(p.exponent[column] - exponent)
+        shrink, scale = (
+            power_of_two(carried - exponent),
+            power_of_two(p.exponent[column] - exponent),
+        )
         w = point * shrink
         derivative = derivative.multiply_add(w, value * shrink)
         value = value.multiply_add(w, Twofold(p.mantissa[column], changes[column]) * scale)
@@ -53,7 +56,9 @@ def scan_residuals(coeffs: Array, roots: Array, workers: int | None, *, full: bo
     """
     n = roots.shape[1]
     if not is_single(coeffs) and (launch := launcher_for(coeffs)):
-        measures = launch(Job(Task.RESIDUALS, coeffs, n, roots, int(full), workers=workers)).measures
+        measures = launch(
+            Job(Task.RESIDUALS, coeffs, n, roots, int(full), workers=workers)
+        ).measures
         return tuple(measures[:, k, :] for k in range(measures.shape[1]))
 
     def scan(coeffs: Array, roots: Array) -> Arrays:

@@ -51,7 +51,7 @@ def render_text(solved_rows: Iterable[SolvedRow], order: str) -> Iterator[str]:
       2.0  radius 0.00e+00  real
     """
     yield f"coefficient order: {order} ({_ORDER_MEANINGS[order]})\n"
-    for row, status, backward_error, roots, *discs in solved_rows:
+    for row, status, backward_error, roots, radii, reals, alone in solved_rows:
         heading = f"\n{row.place}: degree {len(roots)}, status {status.name}"
         if status != Status.OK:
             yield f"{heading}: {status.message}\n"
@@ -59,7 +59,8 @@ def render_text(solved_rows: Iterable[SolvedRow], order: str) -> Iterator[str]:
         lines = [f"{heading}, backward error {backward_error:.1e}"]
         spelled = [_spell_root(root) for root in roots]
         width = max(map(len, spelled), default=0)
-        for root, text, radius, is_real, isolated in zip(roots, spelled, *discs, strict=True):
+        discs = zip(roots, spelled, radii, reals, alone, strict=True)
+        for root, text, radius, is_real, isolated in discs:
             line = f" {text.ljust(width)}  radius {radius * _PRINTING_MARGIN:.2e}"
             if is_real:
                 proved = not root.imag and (not radius or (isolated and not row.is_complex))

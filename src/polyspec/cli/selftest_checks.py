@@ -4,7 +4,6 @@ import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -87,10 +86,12 @@ def _multiple_root_check() -> Check:
     def passes(roots: HostArray) -> bool:
         if not np.isfinite(roots).all():
             return False
-        errors = [abs(sum(map(Fraction, row.real)) + n) / n for row in roots]
+        errors = [abs(math.fsum([*row.real, n])) / n for row in roots]
         return bool(max(errors) <= 10 * n * np.finfo(float).eps)
 
-    return Check("auto, a tenfold root", functools.partial(ps.polyroots, on_failure="ignore"), coeffs, passes)
+    return Check(
+        "auto, a tenfold root", functools.partial(ps.polyroots, on_failure="ignore"), coeffs, passes
+    )
 
 
 def _sampling_check() -> Check:
@@ -101,5 +102,8 @@ def _sampling_check() -> Check:
         return bool(abs(normals.mean()) < margin and abs(normals.std() - 1) < margin)
 
     return Check(
-        "sampling", lambda like: standard_normals(0, 0, (count, width), like), np.empty((count, 0)), passes
+        "sampling",
+        lambda like: standard_normals(0, 0, (count, width), like),
+        np.empty((count, 0)),
+        passes,
     )

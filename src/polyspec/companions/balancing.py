@@ -140,4 +140,6 @@ def _best_shift(column: Array, row: Array) -> Array:
     reach = precision.max_exponent // 2
     shift = clamp(xp.ceil(gap / 2), -reach, reach)
     shifted = column * power_of_two(shift) + row * power_of_two(-shift)
-    return xp.where((column > 0) & (row > 0) & (shifted < _REQUIRED_GAIN * (column + row)), shift, 0.0)
+    return xp.where(
+        (column > 0) & (row > 0) & (shifted < _REQUIRED_GAIN * (column + row)), shift, 0.0
+    )

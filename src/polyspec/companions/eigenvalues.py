@@ -90,7 +90,9 @@ def companion_eigenvalue_rows(coeffs: Array, workers: int | None) -> Arrays:
     """Return the sorted roots and the status of finite rows that are nonzero at both ends."""
     n = coeffs.shape[1] - 1
     if n <= MAX_KERNEL_ORDER and (launch := launcher_for(coeffs)):
-        values, _, status = launch(Job(Task.EIGENVALUES, coeffs, n, option=_COMPANION, workers=workers))
+        values, _, status = launch(
+            Job(Task.EIGENVALUES, coeffs, n, option=_COMPANION, workers=workers)
+        )
     else:
         values, status = in_chunks(
             lambda chunk: _solve(*companion_rows(chunk), diagonal=False), [coeffs], n * n // 8

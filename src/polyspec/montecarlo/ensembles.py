@@ -66,13 +66,15 @@ class Ensemble:
 
 
 @functools.lru_cache(maxsize=16)
-def _standard_deviations(name: str, degree: int) -> NDArray[np.float64]:
+def _standard_deviations(name: str, degree: int) -> Array:
     """Return the weights, all times one power of two if they would otherwise be out of range."""
     variances = [_WEIGHTS[name].variance(degree, k) for k in range(degree + 1)]
     exponents = [(v.numerator.bit_length() - v.denominator.bit_length()) // 2 for v in variances]
     roots = [math.sqrt(v / Fraction(4) ** e) for v, e in zip(variances, exponents, strict=True)]
     fits = max(map(abs, exponents)) <= _WEIGHT_EXPONENT
-    return np.ldexp(roots, np.array(exponents) - (0 if fits else (max(exponents) + min(exponents)) // 2))
+    return np.ldexp(
+        roots, np.array(exponents) - (0 if fits else (max(exponents) + min(exponents)) // 2)
+    )
 
 
 def sample(ensemble: str, degree: int, index: int | range, *, seed: int = 0) -> NDArray[np.float64]:

@@ -15,7 +15,11 @@ from polyspec._core.status import Status
 _BINS_PER_OCTAVE = 64
 _OCTAVES = np.arange(-80, 80)
 _ERROR_EDGES = np.concatenate(
-    [[0], np.ldexp(1 + np.arange(_BINS_PER_OCTAVE) / _BINS_PER_OCTAVE, _OCTAVES[:, None]).flat, [np.inf]]
+    [
+        [0],
+        np.ldexp(1 + np.arange(_BINS_PER_OCTAVE) / _BINS_PER_OCTAVE, _OCTAVES[:, None]).flat,
+        [np.inf],
+    ]
 )
 """The upper edge of each bin of backward errors. Neighbours differ by at most 1.6%."""
 

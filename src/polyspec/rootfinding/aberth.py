@@ -86,7 +86,9 @@ def probe_accurately(coeffs: Array, z: Split, dither: Array | None = None) -> Pr
     return Probe(at.value * lift, at.slope * lift, noise, _repulsion(z, unit), 2.0 * reach)
 
 
-def iterate(prober: Prober, coeffs: Array, z: Split, doubt: Array, sweeps: int) -> tuple[Split, Array]:
+def iterate(
+    prober: Prober, coeffs: Array, z: Split, doubt: Array, sweeps: int
+) -> tuple[Split, Array]:
     """Step the moving roots until they settle. Rows with none left drop out of the work."""
     xp = namespace_of(doubt)
 

@@ -55,7 +55,9 @@ def solve_by_degree(coeffs: Array, solver: Solver, extras: Mapping[str, int]) ->
         core = rotate_rows(take_rows(coeffs, rows), take_rows(zeros, rows), degree + 1)
         core = xp.real(core) if key % 2 else core
         fields = solver(core, rows) if degree else _no_roots(core, 0, extras)
-        groups.append(_with_exact_roots(fields, take_rows(zeros, rows), n) if degree < n else fields)
+        groups.append(
+            _with_exact_roots(fields, take_rows(zeros, rows), n) if degree < n else fields
+        )
 
     place = xp.argsort(order)
     merged = {name: take_rows(xp.concat([g[name] for g in groups]), place) for name in groups[0]}

@@ -24,7 +24,7 @@ def polyfromroots(
     """Build the monic polynomials that have the given roots.
 
     The product is expanded in double-double arithmetic, in an order that avoids cancellation,
-    and rounded once.
+    and rounded once; a coefficient too small for its dtype rounds to zero.
 
     Parameters
     ----------

@@ -16,6 +16,7 @@ only the rows that miss the tolerance go on:
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -80,7 +81,7 @@ def _climb(coeffs: Array, initial: Array | None, *, tolerance: float, rootwise: 
     hopeful = excess < precision.fraction_bits + 20
 
     # Each rung maps (coeffs, heights, iterates, doubt) to (answer, error, iterates, doubt).
-    rungs = [
+    rungs: list[Callable[..., Arrays]] = [
         *([_by_formula] if n <= 2 and not rootwise else []),
         functools.partial(_plainly, rootwise=rootwise),
         functools.partial(_accurately, attempt=None),
@@ -129,7 +130,8 @@ def _starts(heights: Array, initial: Array | None) -> Arrays:
 def _shake(z: Split, doubt: Array, least: float) -> Split:
     """Move each root by its doubt: the iteration cannot part equal roots or leave the real axis."""
     most = 1 / (64 * doubt.shape[1])
-    return z + z * (_directions(doubt) * clamp(doubt, min(least, most), most))
+    nudge: Split = _directions(doubt) * clamp(doubt, min(least, most), most)
+    return z + z * nudge
 
 
 def _propose(coeffs: Array, z: Split, doubt: Array) -> Split:
@@ -158,7 +160,9 @@ def _by_formula(coeffs: Array, heights: Array, iterates: Array, doubt: Array) ->
     return *_judge(coeffs, heights, answer), iterates, doubt
 
 
-def _plainly(coeffs: Array, heights: Array, iterates: Array, doubt: Array, *, rootwise: bool) -> Arrays:
+def _plainly(
+    coeffs: Array, heights: Array, iterates: Array, doubt: Array, *, rootwise: bool
+) -> Arrays:
     xp, precision = namespace_of(coeffs), precision_of(coeffs)
     peak = xp.max(heights, axis=1, keepdims=True)
     foot = xp.minimum(heights[:, :1], heights[:, -1:])

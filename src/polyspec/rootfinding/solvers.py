@@ -142,7 +142,9 @@ def root_rows(coeffs: Array, method: Method, workers: int | None) -> Arrays:
         return solve_regular(coeffs, None, method, workers)[:2]
 
     def solver(core: Array, _rows: Array | None) -> Fields:
-        return dict(zip(("roots", "status"), solve_regular(core, None, method, workers), strict=False))
+        return dict(
+            zip(("roots", "status"), solve_regular(core, None, method, workers), strict=False)
+        )
 
     def solve(chunk: Array) -> Arrays:
         fields = solve_by_degree(chunk, solver, {})
@@ -151,7 +153,9 @@ def root_rows(coeffs: Array, method: Method, workers: int | None) -> Arrays:
     return in_chunks(solve, [coeffs], coeffs.shape[1], entries=BULK_ENTRIES)
 
 
-def solve_regular(coeffs: Array, initial: Array | None, method: Method, workers: int | None) -> Arrays:
+def solve_regular(
+    coeffs: Array, initial: Array | None, method: Method, workers: int | None
+) -> Arrays:
     """Return roots and status, and for ``auto`` the min-max error, of rows that are regular."""
     if method == "qr":
         return companion_eigenvalue_rows(coeffs, workers)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polyspec._core.namespaces import ArrayLike, precision_of, quietly
+from polyspec._core.python_numbers import check_intervals
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,7 @@ def split_window(coeffs: ArrayLike) -> tuple[ArrayLike, Window | None]:
         return coeffs, None
     if np.array_equal(coeffs.domain, coeffs.window):
         return coeffs, None
+    check_intervals(coeffs)
     ends = np.array([coeffs.window, coeffs.domain])
-    if not np.isfinite(ends.astype(complex)).all() or (ends[:, 0] == ends[:, 1]).any():
-        raise ValueError("the polynomial's domain and window must be finite and of nonzero length")
     window, domain = ends.astype(complex if np.iscomplexobj(ends) else float)
     return coeffs.coef, Window(window, domain)

@@ -1,0 +1,46 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from polyspec._core.double_double import Twofold
+from polyspec._core.namespaces import quietly
+from polyspec._core.scaled_polynomial import ScaledPolynomial
+from polyspec._core.scaling import times_power_of_two
+from polyspec._core.split_complex import Split
+from tests.support import exact, families
+from tests.support.compare import assert_same_bits, gaussian
+
+
+@pytest.mark.parametrize("dtype", [np.complex128, np.complex64])
+def test_multiply_add_doubles_the_precision(dtype):
+    x, w, c = gaussian((3, 50), dtype)
+    result = Twofold.of(Split.of(x)).multiply_add(Split.of(w), Twofold.of(Split.of(c)))
+    for k in range(50):
+        a, b, u, v, s, t, high_re, low_re, high_im, low_im = (
+            Fraction(float(part[k]))
+            for part in (
+                *(x.real, x.imag, w.real, w.imag, c.real, c.imag),
+                *(result.high.re, result.low.re, result.high.im, result.low.im),
+            )
+        )
+        bound = 4 * float(np.finfo(dtype).eps) ** 2 * float(abs(x[k] * w[k]) + abs(c[k]))
+        assert abs(a * u - b * v + s - high_re - low_re) <= bound
+        assert abs(a * v + b * u + t - high_im - low_im) <= bound
+
+
+@pytest.mark.parametrize(("dtype", "reach"), [(np.float64, 1200), (np.float32, 170)])
+def test_scaling_matches_ldexp_over_the_whole_range(dtype, reach):
+    exponents = np.arange(-reach, reach)
+    x = gaussian(exponents.shape, dtype)
+    scaled = quietly(times_power_of_two)(x, exponents.astype(dtype))
+    assert_same_bits(scaled, quietly(np.ldexp)(x, exponents))
+
+
+def test_envelope_matches_a_monotone_chain():
+    coeffs = families.draw_batch(families.sparse(30), 20) * families.draw_batch(
+        families.weyl(30), 20
+    )
+    with np.errstate(divide="ignore"):
+        expected = [exact.envelope(np.log2(abs(row))) for row in coeffs]
+        np.testing.assert_allclose(ScaledPolynomial.of(coeffs).envelope(), expected, atol=1e-11)

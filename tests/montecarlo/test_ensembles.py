@@ -1,0 +1,69 @@
+import math
+
+import numpy as np
+import pytest
+import scipy.stats
+
+from polyspec.montecarlo import sample
+from polyspec.montecarlo.normals import standard_normals, threefry
+from tests.support.compare import EPS, assert_same_bits
+
+
+def test_threefry_gives_the_published_answer():
+    first, second = threefry(np.zeros(1, np.uint64), np.zeros(1, np.uint64), 0)
+    assert (first[0], second[0]) == (0xC2B6E3A8C2C69865, 0x6F81ED42F350084D)
+
+
+def test_normals_are_the_box_muller_transform():
+    words = threefry(np.arange(5, 20_005, dtype=np.uint64), np.ones(1, np.uint64), 9)
+    u, v = (((word >> 12) + 0.5) / 2**52 for word in words)
+    expected = np.sqrt(-2 * np.log(u)) * np.exp(2j * np.pi * v)
+    drawn = sample("kac", 3, range(5, 20_005), seed=9)
+    np.testing.assert_allclose(drawn[:, 2] + 1j * drawn[:, 3], expected, rtol=8 * EPS)
+
+
+def test_normals_are_normal_and_uncorrelated():
+    drawn = np.hstack(
+        [sample("kac", 3, range(s, s + 50_000), seed=k) for s, k in [(0, 0), (1, 0), (0, 1)]]
+    )
+    assert scipy.stats.kstest(drawn[:, :4].ravel(), "norm").pvalue > 1e-3
+    assert abs(np.corrcoef(drawn.T) - np.eye(12)).max() < 4.5 / math.sqrt(50_000)
+
+
+def test_the_stream_is_the_same_on_every_backend_and_machine(backend):
+    drawn = backend.call(lambda like: standard_normals(7, 10**15, (1, 3), like), np.empty(0))
+    assert [float(x).hex() for x in drawn[0]] == [
+        "-0x1.ad752ec8e2f90p-2",
+        "0x1.6fc07a903ee49p+0",
+        "-0x1.40f9502af677dp-2",
+    ]
+
+
+@pytest.mark.parametrize("ensemble", ["kac", "kostlan", "weyl"])
+def test_a_sample_depends_only_on_its_number(ensemble):
+    batch = sample(ensemble, 6, range(100_000), seed=3)
+    assert_same_bits(sample(ensemble, 6, range(99_987, 99_999), seed=3), batch[99_987:99_999])
+    assert_same_bits(sample(ensemble, 6, 12_345, seed=3), batch[12_345])
+
+
+def test_weights():
+    normals = sample("kac", 30, 0)
+    binomials = [math.comb(30, k) for k in range(31)]
+    factorials = [float(math.factorial(k)) for k in range(31)]
+    np.testing.assert_allclose((sample("kostlan", 30, 0) / normals) ** 2, binomials, 4 * EPS)
+    np.testing.assert_allclose((normals / sample("weyl", 30, 0)) ** 2, factorials, 4 * EPS)
+
+
+@pytest.mark.parametrize(("ensemble", "n"), [("kostlan", 3700), ("weyl", 490)])
+def test_the_highest_degrees_stay_in_range(ensemble, n):
+    weights = sample(ensemble, n, 0) / sample("kac", n, 0)
+    assert 2.0**-950 < weights.min() < weights.max() < 2.0**950
+    assert (weights[-2] / weights[-1]) ** 2 == pytest.approx(n)
+    with pytest.raises(ValueError, match=f"degree for {ensemble} must be from 1 to {n}"):
+        sample(ensemble, n + 1, 0)
+
+
+@pytest.mark.parametrize("index", [-1, range(0, 10, 2), range(-1, 3), range(2**40)], ids=str)
+def test_bad_index(index):
+    with pytest.raises(ValueError, match="index"):
+        sample("kac", 3, index)

@@ -1,0 +1,120 @@
+"""The promises of each method, judged by exact arithmetic."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import polyspec as ps
+from tests.support import exact, families, mpsolve
+from tests.support.compare import EPS, assert_conjugate_symmetric, gaussian, paired_with
+
+REPORTS = json.loads((Path(exact.__file__).with_name("user_reports.json")).read_text())
+
+# The array-API code is the same on every library, so the slow ones take a family of each sort.
+FEW = {"gaussian 3", "complex 20", "exactly multiple", "subnormal", "roots near 1e300"}
+
+
+def assert_promise(coeffs, roots, kind="minmax"):
+    eps = np.finfo(coeffs.dtype).eps
+    for row, found in zip(np.atleast_2d(coeffs), np.atleast_2d(roots), strict=True):
+        degree = np.ptp(np.flatnonzero(row))
+        assert exact.backward_error(row, found, kind) <= 10 * degree * eps
+    if not np.iscomplexobj(coeffs):
+        assert_conjugate_symmetric(roots)
+
+
+def draws(backend, table, name):
+    if backend.cost == 2 and name not in FEW:
+        pytest.skip("slow here, and covered on the other backends")
+    return families.draw_batch(table[name], backend.choose(20, 3, 1))
+
+
+@pytest.mark.parametrize("name", families.FAMILIES)
+def test_auto(backend, name):
+    coeffs = draws(backend, families.FAMILIES, name)
+    assert_promise(coeffs, backend.polyroots(coeffs))
+
+
+@pytest.mark.parametrize("name", families.SINGLE_FAMILIES)
+def test_auto_in_single_precision(backend, name):
+    coeffs = families.to_single(draws(backend, families.SINGLE_FAMILIES, name))
+    assert_promise(coeffs, backend.polyroots(coeffs))
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["gaussian 3", "weyl 60", "complex 20", "wilkinson 20", "magnitudes 1e150", "roots near 1e300"],
+)
+def test_aberth_gives_small_residuals(backend, name):
+    coeffs = draws(backend, families.FAMILIES, name)[:5]
+    assert_promise(coeffs, backend.polyroots(coeffs, method="aberth"), "rootwise")
+
+
+def test_aberth_is_not_polished(backend):
+    coeffs = exact.from_roots(np.arange(1.0, 11))
+    assert exact.backward_error(coeffs, backend.polyroots(coeffs, method="aberth")) > 1e3 * EPS
+
+
+def test_the_papers_eight_polynomials(backend):
+    coeffs = np.array(list(families.paper_polynomials().values()))[: backend.choose(8, 8, 1)]
+    assert_promise(coeffs, backend.polyroots(coeffs))
+
+
+def test_wilkinsons_roots_are_correctly_rounded(backend):
+    coeffs = exact.from_roots(np.arange(1.0, 16))
+    np.testing.assert_array_equal(backend.polyroots(coeffs), np.arange(1, 16))
+
+
+@pytest.mark.parametrize("name", mpsolve.names_in_range())
+def test_mpsolve(backend, name):
+    coeffs = np.array([complex(*parts) for parts in mpsolve.read(name)])
+    if len(coeffs) > backend.choose(1000, 51, 0):
+        pytest.skip("slow here, and covered with the kernels")
+    coeffs = coeffs if coeffs.imag.any() else coeffs.real
+    assert_promise(coeffs, backend.polyroots(coeffs))
+
+
+@pytest.mark.parametrize(
+    "coeffs",
+    [
+        gaussian((501,)),
+        gaussian((301,), complex),
+        gaussian((501,), np.float32),
+        exact.from_roots(np.ones(120)),
+        exact.from_roots(np.repeat([1, -1, 1j, -1j], 30)),
+    ],
+    ids=["real", "complex", "single", "120-fold", "30-fold"],
+)
+def test_high_degree(backend, coeffs):
+    if backend.cost:
+        pytest.skip("this tests the kernel that puts one polynomial in the lanes")
+    assert_promise(coeffs, backend.polyroots(coeffs))
+
+
+def test_every_small_integer_polynomial_is_solved(backend):
+    width = backend.choose(9, 6, 4)
+    coeffs = np.stack(np.meshgrid(*[[-1.0, 0, 1]] * (width - 1), [1.0]), -1).reshape(-1, width)
+    roots = backend.polyroots(coeffs, on_failure="raise")
+    assert ps.backward_error(coeffs, roots).max() <= 10 * (width - 1) * EPS
+
+
+@pytest.mark.parametrize("name", REPORTS)
+def test_reports_against_other_solvers(backend, name):
+    dtype, given = REPORTS[name]["dtype"], REPORTS[name]["coeffs"]
+    if backend.cost == 2 and (dtype == "pyint" or len(given) > 4):
+        pytest.skip("slow here, and covered on the other backends")
+    if dtype == "complex128":
+        given = [complex(*parts) for parts in given]
+    result = backend.find_roots(given if dtype == "pyint" else np.array(given, dtype))
+    given = np.trim_zeros(np.array(given, object), "b")
+    expected = exact.true_roots(given)
+    finite = np.isfinite(result.roots)
+    found = paired_with(result.roots[finite], expected)
+
+    eps, n = np.finfo(result.roots.dtype).eps, len(given) - 1
+    for z, true in zip(found, expected, strict=True):
+        allowed = 0 if true == 0 else 2 * n * eps * max(1, exact.condition(given, true))
+        assert abs(z - true) <= allowed * abs(true)
+        assert (abs(result.roots[finite] - true) <= result.radius[finite]).any()

@@ -1,0 +1,48 @@
+import ast
+import importlib.metadata
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import polyspec as ps
+
+LAYERS = ["_core", "_kernels", "companions", "accuracy", "rootfinding", "montecarlo", "cli"]
+PUBLIC = [getattr(package, name) for package in (ps, ps.montecarlo) for name in package.__all__]
+
+
+def test_exports():
+    expected = """
+        Balanced PolyspecError PolyspecWarning RootResult Status backward_error balance
+        block_companion coefficient_errors companion eigvals find_roots montecarlo polyfromroots
+        polyroots roots
+    """
+    assert sorted(ps.__all__) == expected.split()
+
+
+def test_version_is_the_installed_one():
+    assert ps.__version__ == importlib.metadata.version("polyspec")
+
+
+@pytest.mark.parametrize("item", [*filter(callable, PUBLIC)], ids=lambda item: item.__name__)
+def test_has_an_example_and_keyword_only_options(item):
+    assert ">>>" in item.__doc__
+    if inspect.isfunction(item):
+        for parameter in inspect.signature(item).parameters.values():
+            assert parameter.default is parameter.empty or parameter.kind is parameter.KEYWORD_ONLY
+
+
+def test_import_loads_no_extra():
+    code = "import polyspec, sys; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"cupy", "matplotlib", "distributed", "flint", "torch", "jax"} & set(loaded)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    for path in (Path(ps.__file__).parent / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("polyspec."):
+                assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(layer), path
