@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import polyspec as ps
+from polyspec.rootfinding.ladder import climb
 from tests.support import exact, families, mpsolve
 from tests.support.compare import EPS, assert_conjugate_symmetric, gaussian, paired_with
 
@@ -55,6 +56,14 @@ def test_aberth_gives_small_residuals(backend, name):
 def test_aberth_is_not_polished(backend):
     coeffs = exact.from_roots(np.arange(1.0, 11))
     assert exact.backward_error(coeffs, backend.polyroots(coeffs, method="aberth")) > 1e3 * EPS
+
+
+@pytest.mark.parametrize("n", [20, 100])
+def test_aberth_finishes_easy_rows_itself(backend, n):
+    coeffs = backend.asarray(gaussian((3, backend.choose(n, n, 5) + 1)))
+    _, status, measured = map(backend.fetch, climb(coeffs, None, 1, rootwise=True))
+    assert not status.any()
+    assert np.isnan(measured).all()  # only the later rungs measure the set's error
 
 
 def test_the_papers_eight_polynomials(backend):

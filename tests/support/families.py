@@ -190,6 +190,14 @@ def draw_batch(family, count, seed=0):
     return np.array([np.pad(row, (0, width - len(row))) for row in rows])
 
 
+def awkward_rows(n, dtype):
+    """An easy row, one that climbs the whole ladder, and two from the ends of the range."""
+    rng, limits = np.random.default_rng(n), np.finfo(dtype)
+    ends = [limits.max, -limits.max, limits.tiny, limits.smallest_subnormal, 1]
+    rows = [gaussian(n)(rng), from_roots(np.ones(n)), *rng.choice(ends, (2, n + 1))]
+    return (np.array(rows) * (1j if np.dtype(dtype).kind == "c" else 1)).astype(dtype)
+
+
 def paper_polynomials():
     """The eight of degree 20 in Edelman and Murakami's experiments."""
     angles = 2 * np.pi / 19 * (np.arange(-10, 10) + 0.5)

@@ -117,7 +117,10 @@ def companion_eigenvalue_rows(coeffs: Array, workers: int | None) -> Arrays:
 
 @quietly
 def _solve(matrices: Array, status: Array, *, diagonal: bool) -> Arrays:
-    balanced, _ = balance_rows(replace_failures(matrices, status, 0.0), diagonal=diagonal)
+    balanced = replace_failures(matrices, status, 0.0)
+    # LAPACK balances too, and at high orders ours would take longer than its whole solve.
+    if balanced.shape[1] <= MAX_KERNEL_ORDER or not isinstance(balanced, np.ndarray):
+        balanced, _ = balance_rows(balanced, diagonal=diagonal)
     if balanced.shape[1] == 2:
         values = solve_two_by_two(Split.of(balanced))
     else:

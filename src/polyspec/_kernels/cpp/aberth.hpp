@@ -163,8 +163,11 @@ struct Iterates {
                   const ComplexColumn<Team>& next) const {
     Complex<V> points[Count];
     Probe<V> probes[Count];
+    // Lanes past the end get a harmless point: what they hold may be subnormal, which is slow.
+    const Complex<V> filler{splat<V>(0.6), splat<V>(0.8)};
     PS_UNROLL_ALWAYS
-    for (int i = 0; i < Count; ++i) points[i] = z.load(indices[i]);
+    for (int i = 0; i < Count; ++i)
+      points[i] = select(team.within(indices[i], team.n), z.load(indices[i]), filler);
     prober.probe(team, z, points, probes);
     PS_UNROLL_ALWAYS
     for (int i = 0; i < Count; ++i) {

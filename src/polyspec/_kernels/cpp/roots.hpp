@@ -86,7 +86,8 @@ struct Ladder {
 
   // Copies the roots to `answer`. Real rows get real roots and exact conjugate pairs: a root whose
   // imaginary part is within its doubt is real, and the lower half plane mirrors the upper.
-  PS_FN void propose() const {
+  // `rest` has the scratch that is free.
+  PS_FN void propose(const Team& rest) const {
     const int n = team.n;
     team.each_vector(0, n, [&](int j) {
       Complex<V> z = roots.z.load(j);
@@ -94,7 +95,7 @@ struct Ladder {
       answer.store(j, z);
     });
     if (IsComplex) return;
-    sort_pairs(team, answer.im, answer.re);
+    sort_pairs(rest, answer.im, answer.re);
     team.each_item(0, (n + 1) / 2, [&](int j) {
       const Complex<S> lower = answer.get(j), upper = answer.get(n - 1 - j);
       const Mask<S> paired = lower.im < 0 && upper.im > 0;
@@ -134,11 +135,12 @@ struct Ladder {
       start_from_points(job, prober);
       shake(0);
     } else if constexpr (sizeof(T) == 8 && Lanes<V>::width > 1) {
-      if (!rootwise) CoarseSweeps<Team, IsComplex>(rest).improve(team, p, prober.peak, roots.z);
+      Team spare = rest;
+      if (!rootwise) CoarseSweeps<Team, IsComplex>(spare).improve(team, p, prober.peak, roots.z);
     }
     set_moving(pending && prober.in_range);
     roots.iterate(team, prober, kPlainSweeps, answer);
-    propose();
+    propose(rest);
     if (!rootwise) return !every_row(team);
     const S poor = count_where(team, [&](int j) {
       Probe<V> at[1];
@@ -155,7 +157,7 @@ struct Ladder {
     set_moving(pending);
     roots.iterate(team, CompensatedProber<Team>{p, dither, attempt},
                   attempt < 0 ? kCompensatedSweeps : kDitheredSweeps, answer);
-    propose();
+    propose(team);
   }
 
   PS_FN void climb(const Job& job, bool plain_aberth) const {

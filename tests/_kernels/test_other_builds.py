@@ -1,0 +1,84 @@
+"""The CPU kernels as a separate program: for aarch64 under QEMU, and under the sanitizers."""
+
+import io
+import shutil
+import struct
+import subprocess
+import types
+from pathlib import Path
+
+import pytest
+
+import polyspec as ps
+from polyspec._kernels import cpu
+from polyspec.cli.selftest_checks import checks
+from tests.support import families
+from tests.support.backends import needs_kernels
+from tests.support.compare import DTYPES
+
+CROSS_COMPILER, EMULATOR = "aarch64-linux-gnu-g++", "qemu-aarch64"
+SOURCES = Path(__file__).parents[2] / "src" / "polyspec" / "_kernels" / "cpp"
+SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+TARGET_FLAGS = {"avx512": ["-march=skylake-avx512"], "avx2": ["-mavx2", "-mfma"]}
+
+pytestmark = pytest.mark.toolchain
+
+
+def build(folder, compiler, *flags):
+    program, driver = folder / "piped_job", Path(__file__).with_name("piped_job.cpp")
+    common = [
+        "-std=c++17",
+        "-O1",
+        "-w",
+        "-ffp-contract=off",
+        "-DPS_TARGET=baseline",
+        f"-I{SOURCES}",
+    ]
+    subprocess.run(
+        [compiler, *common, *flags, SOURCES / "cpu.cpp", driver, "-o", program], check=True
+    )
+    return program
+
+
+def run_selftest_through(command, monkeypatch):
+    """Send every launch to a program, now and for the rest of the test."""
+    launched = []
+
+    def run(target, task, is_single, is_complex, along_row, cancel, *rest):
+        arrays, scalars = rest[:5], rest[5:]
+        message = struct.pack("4q40x3qd2Q", task, is_single, is_complex, along_row, *scalars)
+        for array in arrays:
+            contents = b"" if array is None else array.tobytes()
+            message += struct.pack("q", len(contents)) + contents
+        reply = io.BytesIO(subprocess.check_output(command, input=message))
+        for array in arrays[2:]:
+            if array is not None:
+                reply.readinto(array)
+        launched.append(task)
+
+    flag = types.SimpleNamespace(set=lambda: None)
+    native = types.SimpleNamespace(run=run, CancelFlag=lambda: flag)
+    monkeypatch.setattr(cpu, "_native", native, raising=False)
+    monkeypatch.setattr(cpu, "TARGETS", ("piped",))
+    monkeypatch.setenv("POLYSPEC_KERNELS", "piped")
+    assert [check.name for check in checks() if not check.passes(check.compute(check.batch))] == []
+    assert len(set(launched)) == 5
+
+
+@pytest.mark.skipif(not all(map(shutil.which, [CROSS_COMPILER, EMULATOR])), reason="no cross tools")
+def test_neon(tmp_path, monkeypatch):
+    run_selftest_through([EMULATOR, build(tmp_path, CROSS_COMPILER, "-static")], monkeypatch)
+
+
+@needs_kernels
+def test_no_kernel_leaves_its_memory(tmp_path, monkeypatch):
+    widest = TARGET_FLAGS.get(cpu.TARGETS[0], [])
+    program = build(tmp_path, "c++", *SANITIZERS, *widest)
+    run_selftest_through([program], monkeypatch)
+    for n in (1, 2, 3, 33, 95, 96, 97, 103, 104, 111, 112):
+        for dtype in DTYPES:
+            coeffs = families.awkward_rows(n, dtype)
+            for method in ("auto", "aberth", "qr")[: 3 if n < 40 else 2]:
+                result = ps.find_roots(coeffs, method=method, on_failure="ignore")
+                assert result.status[0] == ps.Status.OK
+            ps.find_roots(coeffs, initial=coeffs[:, 1:], on_failure="ignore")
