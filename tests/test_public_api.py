@@ -15,7 +15,7 @@ PUBLIC = [getattr(package, name) for package in (ps, ps.montecarlo) for name in 
 
 def test_exports():
     expected = """
-        Balanced PolyspecError PolyspecWarning RootResult Status backward_error balance
+        Balanced CudaError PolyspecError PolyspecWarning RootResult Status backward_error balance
         block_companion coefficient_errors companion eigvals find_roots montecarlo polyfromroots
         polyroots roots
     """

@@ -11,6 +11,7 @@ array([2.+0.j, 3.+0.j])
 
 from polyspec import montecarlo
 from polyspec._core import PolyspecError, PolyspecWarning, Status
+from polyspec._kernels import CudaError
 from polyspec.accuracy import backward_error, coefficient_errors
 from polyspec.companions import Balanced, balance, block_companion, companion, eigvals
 from polyspec.rootfinding import RootResult, find_roots, polyfromroots, polyroots, roots
@@ -19,6 +20,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Balanced",
+    "CudaError",
     "PolyspecError",
     "PolyspecWarning",
     "RootResult",

@@ -47,6 +47,21 @@ def test_lists_of_polynomial_objects_keep_their_order():
     np.testing.assert_array_equal(ps.roots(batch), [[2, 3], [2, 3]])
 
 
+def test_lists_may_mix_polynomial_objects_and_rows():
+    batch = [[6, -5, 1], np.poly1d([1, -5, 6])]
+    np.testing.assert_array_equal(ps.polyroots(batch), [[2, 3], [2, 3]])
+
+
+def test_mapping_to_the_domain_keeps_small_roots():
+    roots = ps.polyroots(Polynomial([-1e-40, 0, 1], domain=[-2, 2]))
+    np.testing.assert_allclose(roots, [-2e-20, 2e-20], rtol=2 * EPS)
+
+
+def test_a_root_that_overflows_in_the_domain_is_a_failure():
+    result = ps.find_roots(Polynomial([1e10, 1], domain=[0, 1e300]), on_failure="ignore")
+    assert result.status == ps.Status.OUT_OF_RANGE
+
+
 def test_distant_domain_keeps_its_conditioning():
     nodes = np.cos(np.pi * (np.arange(12) + 0.5) / 12)
     fitted = Polynomial(Polynomial.fromroots(nodes).coef, domain=[2000, 2020])
@@ -107,10 +122,10 @@ def test_memory_layout_changes_nothing(layout, dtype, switch, monkeypatch):
             np.testing.assert_array_equal(after, before)
 
 
-def test_masked_entries_are_not_read():
-    result = ps.find_roots(
-        np.ma.array([[1, 1], [2, 1]], mask=[[0, 0], [1, 0]]), on_failure="ignore"
-    )
+@pytest.mark.parametrize("container", [np.ma.array, list])
+def test_masked_entries_are_not_read(container):
+    coeffs = np.ma.array([[1, 1], [2, 1]], mask=[[0, 0], [1, 0]])
+    result = ps.find_roots(container(coeffs), on_failure="ignore")
     assert result.status.tolist() == [ps.Status.OK, ps.Status.NONFINITE]
 
 
@@ -138,6 +153,8 @@ def test_lists_follow_the_other_argument():
         (lambda: ps.polyroots([1, 2], on_failure=None), ValueError, "on_failure must be"),
         (lambda: ps.polyroots([1, 2], workers=0), ValueError, "workers"),
         (lambda: ps.polyroots([1, 2], workers=1.5), TypeError, "workers"),
+        (lambda: ps.roots([0], workers=0), ValueError, "workers"),
+        (lambda: ps.find_roots([1, 2], initial=array_api_strict.ones(1)), TypeError, "initial"),
         (lambda: ps.polyroots(np.ones(200_002)), ValueError, "limit of 200000"),
         (lambda: ps.polyroots(np.ones(50_002, "f4")), ValueError, "limit of 50000"),
         (lambda: ps.polyroots(np.ones(20_002), method="qr"), ValueError, "limit of 20000"),

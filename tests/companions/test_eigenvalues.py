@@ -126,3 +126,9 @@ def test_qr_when_the_monic_coefficients_are_out_of_range(backend, bits):
     coeffs = families.draw_batch(families.tilted(families.gaussian(4), bits), 5)
     for row, roots in zip(coeffs, backend.polyroots(coeffs, method="qr"), strict=True):
         assert exact.backward_error(row, roots) < 100 * 4 * EPS
+
+
+@pytest.mark.parametrize("triangle", [np.tril, np.triu])
+def test_triangular_matrices_are_solved_exactly(backend, triangle):
+    n = backend.choose(20, 20, 5)
+    np.testing.assert_array_equal(backend.eigvals(triangle(np.ones((n, n)))), np.ones(n))

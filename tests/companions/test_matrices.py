@@ -55,3 +55,13 @@ def test_singular_leading_block_spares_its_neighbours(backend):
     coeffs[1, -1], expected[1] = [[1, 2], [2, 4]], np.nan
     with pytest.warns(ps.PolyspecWarning, match=r"SINGULAR_LEADING \(1, first at \[1\]\)"):
         np.testing.assert_array_equal(backend.block_companion(coeffs), expected)
+
+
+def test_singularity_that_rounding_hides_from_the_pivots(backend):
+    coeffs = np.array([np.eye(3), [[2, 4, 6], [1, 3, 5], [3, 7, 11]]])
+    with pytest.raises(ps.PolyspecError, match="SINGULAR_LEADING"):
+        backend.block_companion(coeffs, on_failure="raise")
+
+
+def test_an_exact_subnormal_entry_is_in_range():
+    assert ps.companion([5e-324, 1])[0, 0] == -5e-324

@@ -136,6 +136,16 @@ def test_poor_starts_do_no_harm(backend, initial):
     np.testing.assert_allclose(result.roots, backend.polyroots(coeffs), rtol=20 * EPS, atol=EPS)
 
 
+@pytest.mark.parametrize(("n", "start"), [(100, 1.0), (16, 1e30)])
+def test_starts_that_lead_nowhere_are_abandoned(backend, n, start):
+    if backend.cost == 2 or (backend.cost and n > 16):
+        pytest.skip("slow here, and covered on the other backends")
+    coeffs = np.array([-1.0] + [0] * (n - 1) + [1])
+    found = backend.find_roots(coeffs, initial=np.full(n, start)).roots
+    expected = np.exp(2j * np.pi * np.arange(n) / n)
+    np.testing.assert_allclose(paired_with(found, expected), expected, atol=10 * EPS)
+
+
 def test_good_starts_save_sweeps(monkeypatch):
     monkeypatch.setenv("POLYSPEC_KERNELS", "0")
     sweeps, step = [], aberth._step

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
+import numpy as np
+
 from polyspec._core.host import true_rows
 from polyspec._core.namespaces import Array, index_dtype, namespace_of
 
@@ -24,8 +26,10 @@ def in_chunks(
 ) -> Arrays:
     """Apply a function to slices of rows, so that its temporaries stay bounded in size."""
     first: Array = arrays[0]
+    if not isinstance(first, np.ndarray):  # elsewhere the cost of a call outweighs the cache
+        entries = max(entries, BULK_ENTRIES)
     count, step = first.shape[0], max(1, entries // max(1, entries_per_row))
-    if count <= step:
+    if count <= step or entries_per_row == 0:
         return function(*arrays)
     parts = []
     for start in range(0, count, step):
@@ -55,7 +59,7 @@ def revise_rows(
     revised = function(*(take_rows(array, rows) for array in arrays))
     # The standard has no assignment through an index array, so this gathers instead.
     xp = namespace_of(chosen)
-    source = xp.clip(xp.cumulative_sum(xp.astype(chosen, index_dtype(chosen))) - 1, min=0)
+    source = xp.where(chosen, xp.cumulative_sum(xp.astype(chosen, index_dtype(chosen))) - 1, 0)
     return tuple(
         xp.where(xp.reshape(chosen, (-1,) + (1,) * (old.ndim - 1)), take_rows(new, source), old)
         for old, new in zip(results, revised, strict=True)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import array_api_compat
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +13,10 @@ def to_host(array: Array) -> NDArray[Any]:
     """Return an array's values as a NumPy array, which may share its memory."""
     if isinstance(array, np.ndarray | np.generic):
         return np.asarray(array)
+    if array_api_compat.is_jax_array(array):  # it copies when asked this way
+        return np.asarray(array)
+    if array_api_compat.is_torch_array(array):
+        array = array.cpu()
     return np.from_dlpack(array, device="cpu")
 
 
@@ -22,7 +27,7 @@ def from_host(values: Any, like: Array, dtype: DType = None) -> Array:
 
 def any_true(mask: Array) -> bool:
     """Tell whether any entry is nonzero."""
-    if type(mask) is np.ndarray:
+    if isinstance(mask, np.ndarray | np.generic):
         return bool(np.count_nonzero(mask))
     return bool(namespace_of(mask).any(mask))
 

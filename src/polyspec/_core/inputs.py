@@ -1,6 +1,7 @@
 """Turning what callers pass into floating-point arrays with one problem a row."""
 
 import math
+import numbers
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,6 @@ from polyspec._core.namespaces import (
     is_complex,
     namespace_of,
     precision_of,
-    quietly,
     supports_double,
 )
 from polyspec._core.python_numbers import coefficients_in_domain, round_numbers
@@ -35,18 +35,29 @@ class Batch:
     shape: tuple[int, ...]
     rounded: Array | None = None
     """Shaped like `rows`: where conversion changed an entry, by up to half an eps."""
+    owner: Array | None = None
+    """The caller's array, if `rows` is another library's view of it."""
 
-    def restore(self, result: Array) -> Array:
+    def reshaped(self, result: Array) -> Array:
         """Give a result with one row a problem the caller's batch axes."""
         return namespace_of(result).reshape(result, (*self.shape, *result.shape[1:]))
+
+    def restore(self, result: Array) -> Array:
+        """Give a result with one row a problem the caller's batch axes and array library."""
+        if self.owner is not None:
+            exported = result if result.flags.c_contiguous else result.copy()
+            result = namespace_of(self.owner).from_dlpack(exported)
+            if device_of(result) != device_of(self.owner):  # JAX may have several CPU devices
+                result = array_api_compat.to_device(result, device_of(self.owner))
+        return self.reshaped(result)
 
     def broadcast_to(self, shape: tuple[int, ...]) -> "Batch":
         """Repeat the problems over larger batch axes."""
         if shape == self.shape:
             return self
         xp, core = namespace_of(self.rows), self.rows.shape[1:]
-        repeated = xp.broadcast_to(self.restore(self.rows), (*shape, *core))
-        return Batch(xp.reshape(repeated, (math.prod(shape), *core)), shape)
+        repeated = xp.broadcast_to(self.reshaped(self.rows), (*shape, *core))
+        return Batch(xp.reshape(repeated, (math.prod(shape), *core)), shape, owner=self.owner)
 
 
 def as_batch(
@@ -80,7 +91,7 @@ def as_coefficients(
 ) -> Batch:
     """Convert ascending coefficients of shape ``(..., n + 1)``."""
     if type(value) is not np.ndarray:
-        value = _unwrap_polynomials(name, value)
+        value = unwrap_polynomials(name, value)
     batch = as_batch(name, value, ("n + 1",), like=like, rescale_rows=rescale_rows)
     if batch.rows.shape[1] == 0:
         raise ValueError(f"{name} has no coefficients along its last axis; give at least one")
@@ -98,26 +109,28 @@ def as_matrices(name: str, value: ArrayLike, leading: tuple[str, ...] = ()) -> B
     return batch
 
 
-def is_polynomial_object(value: Any) -> bool:
-    """Tell whether a value, or the first item of a list, knows its own coefficient order."""
-    if isinstance(value, list | tuple) and value:
-        return is_polynomial_object(value[0])
-    return isinstance(value, np.poly1d | _NUMPY_SERIES)
+def _holds(value: Any, kinds: Any) -> bool:
+    """Tell whether a value, or a row in nested lists, is of certain kinds."""
+    if not isinstance(value, list | tuple):
+        return isinstance(value, kinds)
+    rows = value and not isinstance(value[0], numbers.Number)
+    return bool(rows) and any(_holds(row, kinds) for row in value)
 
 
-def _unwrap_polynomials(name: str, value: Any) -> Any:
-    if not is_polynomial_object(value):
+def unwrap_polynomials(name: str, value: Any, *, descending: bool = False) -> Any:
+    """Replace the objects that know their own coefficient order by their coefficients."""
+    if not _holds(value, np.poly1d | _NUMPY_SERIES):
         return value
     if isinstance(value, np.poly1d):
-        return value.coeffs[::-1]
+        return value.coeffs[:: 1 if descending else -1]
     if isinstance(value, np.polynomial.Polynomial):
-        return coefficients_in_domain(value)
+        return coefficients_in_domain(value)[:: -1 if descending else 1]
     if isinstance(value, _NUMPY_SERIES):
         raise TypeError(
             f"{name} is a {type(value).__name__} series; pass its "
             "convert(kind=numpy.polynomial.Polynomial)"
         )
-    return [_unwrap_polynomials(name, item) for item in value]
+    return [unwrap_polynomials(name, item, descending=descending) for item in value]
 
 
 def _is_foreign(value: Any) -> bool:
@@ -129,10 +142,9 @@ def _is_foreign(value: Any) -> bool:
 def _moved(name: str, array: Array, like: Array) -> Array:
     xp = namespace_of(like)
     if isinstance(array, np.ndarray):
-        single = xp.complex64 if is_complex(array) else xp.float32
-        return from_host(
-            np.ascontiguousarray(array), like, None if supports_double(like) else single
-        )
+        if not supports_double(like):
+            array = array.astype(np.complex64 if is_complex(array) else np.float32)
+        return from_host(np.array(array, order="C"), like, getattr(xp, array.dtype.name))
     if namespace_of(array) is not xp or device_of(array) != device_of(like):
         raise TypeError(f"{name} must be in the same array library and device as the other arrays")
     return array
@@ -143,6 +155,9 @@ def _as_floats(name: str, value: Any, rescale_rows: bool) -> tuple[Array, Array 
         return value, None
     if isinstance(value, list | tuple) and value and all(map(_is_foreign, value)):
         value = namespace_of(value[0]).stack(value)
+    if array_api_compat.is_torch_array(value):
+        # No result is differentiable, and DLPack has no lazy conjugates.
+        value = value.detach().resolve_conj().resolve_neg()
     if not _is_foreign(value):
         value = _as_numpy(name, value)
         if value.dtype.kind == "O" or value.dtype.char in "gG":
@@ -151,9 +166,17 @@ def _as_floats(name: str, value: Any, rescale_rows: bool) -> tuple[Array, Array 
     return _cast(value)
 
 
-def _as_numpy(name: str, value: Any) -> NDArray[Any]:
+def _masked_as_nan(name: str, value: Any) -> Any:
     if np.ma.is_masked(value):
         return np.where(value.mask, np.nan, _as_numpy(name, value.data))
+    if isinstance(value, list | tuple):
+        return [_masked_as_nan(name, item) for item in value]
+    return value
+
+
+def _as_numpy(name: str, value: Any) -> NDArray[Any]:
+    if _holds(value, np.ma.MaskedArray):
+        value = _masked_as_nan(name, value)
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -169,7 +192,6 @@ def _as_numpy(name: str, value: Any) -> NDArray[Any]:
     return array
 
 
-@quietly
 def _cast(array: Array) -> tuple[Array, Array | None]:
     xp = namespace_of(array)
     if array.dtype in (xp.float64, xp.float32, xp.complex128, xp.complex64):

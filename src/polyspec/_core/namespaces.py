@@ -88,7 +88,28 @@ def widened(array: Array) -> Array:
     if not is_single(array) or not supports_double(array):
         return array
     xp = namespace_of(array)
+    if _flushes_singles(array):
+        return _widen_by_bits(array)
     return xp.astype(array, xp.complex128 if is_complex(array) else xp.float64)
+
+
+def unflushed(array: Array) -> Array:
+    """Return the same values, in a form whose subnormal numbers do not compare equal to zero."""
+    return widened(array) if _flushes_singles(array) else array
+
+
+def _flushes_singles(array: Array) -> bool:
+    """CuPy compiles its own operations, casts included, to treat float32 subnormals as zero."""
+    return type(array) is not np.ndarray and bool(array_api_compat.is_cupy_array(array))
+
+
+def _widen_by_bits(array: Array) -> Array:
+    xp = namespace_of(array)
+    bits = xp.ascontiguousarray(array).view(xp.int32)
+    fraction = xp.astype(bits & 0x7FFFFF, xp.float64) * 2.0**-149
+    normal = xp.astype(bits.view(xp.float32), xp.float64)
+    parts = xp.where((bits & 0x7F800000) != 0, normal, xp.where(bits < 0, -fraction, fraction))
+    return parts.view(xp.complex128) if is_complex(array) else parts
 
 
 def as_complex(array: Array) -> Array:

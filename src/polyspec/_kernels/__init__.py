@@ -1,6 +1,17 @@
 """The fused C++ kernels, their launchers, and the choice between them and the array API."""
 
-from polyspec._kernels.dispatch import cpu_path, launcher_for
+from polyspec._kernels.cuda_device import CudaError
+from polyspec._kernels.dispatch import borrow, cpu_path, entry_point, launcher_for
 from polyspec._kernels.tasks import Job, Launcher, Outputs, Task
 
-__all__ = ["Job", "Launcher", "Outputs", "Task", "cpu_path", "launcher_for"]
+__all__ = [
+    "CudaError",
+    "Job",
+    "Launcher",
+    "Outputs",
+    "Task",
+    "borrow",
+    "cpu_path",
+    "entry_point",
+    "launcher_for",
+]

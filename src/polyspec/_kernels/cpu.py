@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polyspec._kernels.tasks import Job, Outputs, Task, allocate_outputs
+from polyspec._kernels.tasks import SHARED_ROW_DEGREE, Job, Outputs, Task, allocate_outputs
 from polyspec._kernels.threads import run_on_threads, usable_cores
 
 try:
@@ -18,11 +18,8 @@ else:
     TARGETS = tuple(_native.supported_targets())
     LOAD_FAILURE = ""
 
-ALONG_ROW_DEGREE = 96
-"""From this degree the lanes hold one polynomial's roots rather than several polynomials.
-
-It does not depend on the batch, because the two layouts round differently.
-"""
+MAX_DENSE_ORDER = 128
+"""Past this order LAPACK, which vectorises one matrix, takes over from the eigenvalue kernel."""
 
 _MOST_LANES = 16
 
@@ -46,7 +43,7 @@ def launch(target: str, job: Job) -> Outputs:
     """Run a job with the given instruction set."""
     outputs, cancel = allocate_outputs(job, np.empty), _native.CancelFlag()
     count, kind = job.input.shape[0], job.input.dtype.char
-    along_row = job.n >= ALONG_ROW_DEGREE and job.task not in (Task.EIGENVALUES, Task.NORMALS)
+    along_row = job.n >= SHARED_ROW_DEGREE and job.task not in (Task.EIGENVALUES, Task.NORMALS)
 
     def run(rows: slice) -> None:
         _native.run(

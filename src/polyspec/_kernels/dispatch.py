@@ -1,16 +1,23 @@
 """The choice between a kernel and the array-API definition."""
 
+import contextlib
+import dataclasses
 import functools
 import os
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import array_api_compat
 import numpy as np
 
-from polyspec._core.namespaces import Array
-from polyspec._kernels import cpu
+from polyspec._core.inputs import Batch
+from polyspec._core.namespaces import Array, Parameters, Result, quietly
+from polyspec._kernels import cpu, cuda
+from polyspec._kernels.cuda_device import CudaError, import_cupy
 from polyspec._kernels.tasks import Launcher
 
 _SWITCH = "POLYSPEC_KERNELS"
+_DLPACK_CPU, _DLPACK_CUDA = 1, 2
 
 
 class CpuPath(NamedTuple):
@@ -20,6 +27,11 @@ class CpuPath(NamedTuple):
     """The kernels' instruction set, or None on the array-API path."""
     reason: str = ""
     """Why the kernels are not in use."""
+
+
+def kernels_allowed() -> bool:
+    """Tell whether the switch leaves the kernels on."""
+    return os.environ.get(_SWITCH) != "0"
 
 
 def cpu_path() -> CpuPath:
@@ -39,9 +51,86 @@ def cpu_path() -> CpuPath:
     )
 
 
-def launcher_for(array: Array) -> Launcher | None:
+def launcher_for(array: Array, *, dense_order: int = 0) -> Launcher | None:
     """Return what runs kernels on this array, or None if the array API must do the work."""
+    if type(array) is not np.ndarray:
+        return _device_launcher(array)
     target = cpu_path().target
-    if target is None or type(array) is not np.ndarray:
+    if target is None or dense_order > cpu.MAX_DENSE_ORDER:
         return None
     return functools.partial(cpu.launch, target)
+
+
+def _device_launcher(array: Array) -> Launcher | None:
+    return cuda.launch if array_api_compat.is_cupy_array(array) and _cupy_for_kernels() else None
+
+
+def _cupy_for_kernels() -> Any:
+    """Return CuPy, or None if it is absent, built for ROCm, or the kernels are off."""
+    with contextlib.suppress(CudaError):
+        if kernels_allowed() and not (cupy := import_cupy()).cuda.runtime.is_hip:
+            return cupy
+    return None
+
+
+def _lends_its_buffer(array: Array) -> bool:
+    return bool(array_api_compat.is_torch_array(array) or array_api_compat.is_jax_array(array))
+
+
+def _dlpack_device(array: Array) -> tuple[int, int]:
+    """Return DLPack's kind and number for a device; zeros for an array that is sharded."""
+    try:
+        kind, number = array.__dlpack_device__()
+    except (AttributeError, BufferError, ValueError):
+        return 0, 0
+    return int(kind), int(number)
+
+
+def borrow(batch: Batch) -> Batch:
+    """View a PyTorch or JAX batch as NumPy or CuPy arrays, without a copy, if kernels can run.
+
+    The batch's `restore` then hands results back to the owner's library.
+    """
+    if type(batch.rows) is np.ndarray or not _lends_its_buffer(batch.rows):
+        return batch
+    kind, _ = _dlpack_device(batch.rows)
+    library: Any = None
+    if kind == _DLPACK_CPU and cpu_path().target:
+        library = np
+    elif kind == _DLPACK_CUDA:
+        library = _cupy_for_kernels()
+    if library is None:
+        return batch
+    rounded = None if batch.rounded is None else library.from_dlpack(batch.rounded)
+    rows = library.from_dlpack(batch.rows)
+    return dataclasses.replace(batch, rows=rows, rounded=rounded, owner=batch.rows)
+
+
+def entry_point(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Run a public function quietly, and on the GPU that holds its arguments.
+
+    CuPy puts every result on the current device, wherever the operands are.
+    """
+    silenced = quietly(function)
+
+    @functools.wraps(function)
+    def on_their_device(*arguments: Parameters.args, **options: Parameters.kwargs) -> Result:
+        for value in (*arguments, *options.values()):
+            if (device := _cupy_device(value)) is not None:
+                with device:
+                    return silenced(*arguments, **options)
+        return silenced(*arguments, **options)
+
+    return on_their_device
+
+
+def _cupy_device(value: Any) -> Any:
+    if isinstance(value, list | tuple) and value:
+        value = value[0]
+    if type(value) is np.ndarray or not hasattr(value, "__dlpack_device__"):
+        return None
+    if array_api_compat.is_cupy_array(value):
+        return import_cupy().cuda.Device(value.device.id)
+    kind, number = _dlpack_device(value)
+    cupy = _cupy_for_kernels() if kind == _DLPACK_CUDA and _lends_its_buffer(value) else None
+    return cupy and cupy.cuda.Device(number)

@@ -8,6 +8,12 @@ import numpy as np
 
 from polyspec._core.namespaces import Array
 
+SHARED_ROW_DEGREE = 96
+"""From this degree the lanes or threads share one polynomial, rather than having one each.
+
+It does not depend on the batch, because the two layouts round differently.
+"""
+
 
 class Task(enum.IntEnum):
     """The kernels, numbered as in ``cpp/cpu.hpp``."""

@@ -6,7 +6,6 @@ import numpy as np
 
 from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks
 from polyspec._core.checks import check_choice, check_workers
-from polyspec._core.host import any_true
 from polyspec._core.inputs import Batch, as_batch, as_coefficients
 from polyspec._core.namespaces import (
     Array,
@@ -32,6 +31,7 @@ from polyspec._core.status import (
     replace_failures,
     report_failures,
 )
+from polyspec._kernels import borrow, entry_point
 from polyspec.accuracy.expansion import expansion_errors
 from polyspec.accuracy.residuals import scan_residuals
 
@@ -39,6 +39,7 @@ Kind: TypeAlias = Literal["minmax", "componentwise", "normwise", "rootwise"]
 KINDS = ("minmax", "componentwise", "normwise", "rootwise")
 
 
+@entry_point
 def coefficient_errors(
     coeffs: ArrayLike,
     roots: ArrayLike,
@@ -79,6 +80,7 @@ def coefficient_errors(
     return _measure(coeffs, roots, "coefficients", workers, on_failure)
 
 
+@entry_point
 def backward_error(
     coeffs: ArrayLike,
     roots: ArrayLike,
@@ -122,15 +124,17 @@ def _measure(
 ) -> Array:
     check_choice("on_failure", on_failure, ON_FAILURE)
     polynomials = as_coefficients(coeffs, like=roots, rescale_rows=kind != "coefficients")
-    polynomials, points = match_roots(polynomials, "roots", roots)
+    polynomials, points = map(borrow, match_roots(polynomials, "roots", roots))
     result, status = measure_rows(polynomials.rows, points.rows, kind, check_workers(workers))
-    report_failures(polynomials.restore(status), on_failure)
+    report_failures(polynomials.reshaped(status), on_failure)
     return polynomials.restore(result)
 
 
 def match_roots(polynomials: Batch, name: str, roots: ArrayLike) -> tuple[Batch, Batch]:
     """Convert an argument that holds roots, and broadcast it against the polynomials."""
     points = as_batch(name, roots, ("n",), like=polynomials.rows)
+    if namespace_of(points.rows) is not namespace_of(polynomials.rows):
+        raise TypeError(f"coeffs must be an array of the same library as {name}; convert one")
     n = polynomials.rows.shape[1] - 1
     if points.rows.shape[1] != n:
         raise ValueError(
@@ -162,11 +166,18 @@ def measure_rows(coeffs: Array, roots: Array, kind: str, workers: int | None) ->
 
     def measure(coeffs: Array, roots: Array) -> Arrays:
         wide_coeffs, wide_roots = widened(coeffs), as_complex(widened(roots))
-        finite = xp.all(xp.isfinite(coeffs)) & xp.all(xp.isfinite(roots))
-        if n == 0 or any_true(~finite | xp.any(coeffs[:, n] == 0)):
-            result, status = _measure_irregular(wide_coeffs, wide_roots, kind, workers)
-        else:
+        # On a device, asking would cost a wait for each chunk.
+        on_host = isinstance(coeffs, np.ndarray)
+        if (
+            n
+            and on_host
+            and np.isfinite(coeffs).all()
+            and np.isfinite(roots).all()
+            and coeffs[:, n].all()
+        ):
             result, status = _measure_regular(wide_coeffs, wide_roots, kind, workers), all_ok(roots)
+        else:
+            result, status = _measure_irregular(wide_coeffs, wide_roots, kind, workers)
         if is_complex(result) and not (is_complex(coeffs) or is_complex(roots)):
             result = xp.real(result)
         return xp.astype(result, dtype, copy=False), status
@@ -187,7 +198,7 @@ def _measure_irregular(coeffs: Array, roots: Array, kind: str, workers: int | No
     status = flag(screen_coefficients(coeffs), xp.any(xp.isnan(roots), axis=1), Status.NONFINITE)
     coeffs, infinite = replace_failures(coeffs, status, 1.0), xp.isinf(roots)
     finite_roots = xp.where(xp.isfinite(roots), roots, 0.0)
-    if n == 0:
+    if count * n == 0:
         result = roots if kind == "coefficients" else filled((count,), 0, roots, real_dtype(roots))
     elif kind == "rootwise":
         (residuals,) = scan_residuals(coeffs, finite_roots, workers, full=False)

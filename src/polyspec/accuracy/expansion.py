@@ -2,7 +2,7 @@
 
 from polyspec._core.batching import Arrays, in_chunks
 from polyspec._core.double_double import Twofold, two_sum
-from polyspec._core.namespaces import Array, counting, filled, is_single, namespace_of
+from polyspec._core.namespaces import Array, counting, is_single, namespace_of
 from polyspec._core.scaled_polynomial import ScaledPolynomial
 from polyspec._core.scaling import (
     NO_EXPONENT,
@@ -77,24 +77,21 @@ def _expand(p: ScaledPolynomial, roots: Split) -> tuple[Twofold, Array]:
     if n > (16 if is_single(p.exponent) else 32):
         roots = roots.take_along_rows(_even_order(roots))
     constants, constant_exponents = (-roots).decompose()
-    product, exponent = Twofold.of(p.mantissa[:, n:]), p.exponent[:, n:]
-    zero = filled(exponent.shape, 0, exponent)
+    # The partial products sit at the top, so that every step has the same shapes.
+    leading = counting(n + 1, p.exponent) == n
+    product = Twofold.of(p.mantissa * xp.astype(leading, p.exponent.dtype))
+    exponent = xp.where(leading, p.exponent, NO_EXPONENT)
+    zero = xp.zeros_like(exponent[:, :1])
 
-    def padded(x: Twofold, *, below: bool) -> Twofold:
-        def pad(part: Array) -> Array:
-            return xp.concat([zero, part] if below else [part, zero], axis=1)
-
-        return Twofold(x.high.map(pad), x.low.map(pad))
+    def lowered(part: Array, filler: float = 0.0) -> Array:
+        return xp.concat([part[:, 1:], zero + filler], axis=1)
 
     for i in range(n):
-        carried = xp.concat(
-            [exponent + constant_exponents[:, i : i + 1], zero + NO_EXPONENT], axis=1
-        )
-        raised = xp.concat([zero + NO_EXPONENT, exponent], axis=1)
-        exponent = xp.maximum(carried, raised)
-        product = padded(product, below=False).multiply_add(
+        carried, own = lowered(exponent, NO_EXPONENT) + constant_exponents[:, i : i + 1], exponent
+        exponent = xp.maximum(carried, own)
+        product = Twofold(product.high.map(lowered), product.low.map(lowered)).multiply_add(
             constants[:, i : i + 1] * power_of_two(carried - exponent),
-            padded(product, below=True) * power_of_two(raised - exponent),
+            product * power_of_two(own - exponent),
         )
         if (i + 1) % _STEPS_BETWEEN_RESCALING == 0:
             product = Twofold(*two_sum(product.high, product.low))

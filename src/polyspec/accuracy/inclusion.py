@@ -6,10 +6,21 @@ round the nodes hold every root, and m discs that touch no others hold exactly m
 """
 
 import math
+from dataclasses import dataclass
 
-from polyspec._core.batching import Arrays, in_chunks, revise_rows
-from polyspec._core.namespaces import Array, counting, namespace_of, precision_of
-from polyspec._core.scaled_polynomial import ScaledPolynomial
+import numpy as np
+
+from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks, revise_rows
+from polyspec._core.namespaces import (
+    Array,
+    counting,
+    filled,
+    namespace_of,
+    precision_of,
+    real_dtype,
+    widened,
+)
+from polyspec._core.scaled_polynomial import ScaledPolynomial, count_zero_ends, rotate_rows
 from polyspec._core.scaling import clamp, logarithm, times_exp2
 from polyspec._core.split_complex import Split
 from polyspec.accuracy.residuals import evaluate_accurately, scan_residuals
@@ -20,31 +31,83 @@ _NEWTON_STEPS = 6
 
 
 def inclusion_radii(coeffs: Array, roots: Array, uncertainty: Array, workers: int | None) -> Arrays:
-    """Return the radius and the condition number of each root.
+    """Return the radius and the condition number of each root, in the precision of the roots.
 
     The discs hold the roots of every polynomial whose coefficients differ from `coeffs` by a
-    relative `uncertainty`, of shape (rows, 1). The arrays are finite and of one precision.
+    relative `uncertainty`, of shape (rows, 1). The roots are as `polyroots` gives them.
     """
-    xp = namespace_of(roots)
-    radius, condition = _gerschgorin(coeffs, roots, uncertainty, workers)
+    xp, precision, (count, n) = namespace_of(roots), precision_of(roots), roots.shape
+    if count * n == 0:
+        return filled((count, n), 0, roots, real_dtype(roots)), filled(
+            (count, n), 0, roots, real_dtype(roots)
+        )
 
-    def tighten(coeffs: Array, roots: Array, uncertainty: Array, radius: Array) -> Arrays:
-        nodes = _spread_clusters(coeffs, Split.of(roots), uncertainty)
-        moved, _ = _gerschgorin(coeffs, nodes, uncertainty, workers)
-        moved = moved + _SAFETY * xp.abs(nodes - roots)
+    def finish(problem: _Problem, nodes: Array, radius: Array) -> Array:
+        # With the root's last place, so that the true root stays inside once it is rounded.
+        slack = _SAFETY * xp.abs(nodes - problem.roots) + xp.abs(problem.roots * precision.eps)
+        radius = (radius + slack + _smallest(roots)) * (1 + 2 * precision.eps)
+        return xp.astype(xp.where(problem.exact, 0.0, radius), real_dtype(roots))
+
+    def bound(coeffs: Array, found: Array, uncertainty: Array) -> Arrays:
+        problem = _Problem.of(coeffs, found)
+        radius, condition = _gerschgorin(problem.coeffs, problem.nodes, uncertainty, workers)
+        condition = xp.where(problem.exact, 0.0, condition)
+        # Nodes much closer than the roots can be told apart give needlessly large discs.
+        apart = condition * condition * (uncertainty + _evaluation_error(radius)) < 1
+        crowded = ~xp.all(apart, axis=1) & ~xp.isnan(found[:, 0])
+        return (
+            finish(problem, problem.nodes, radius),
+            xp.astype(condition, real_dtype(roots)),
+            crowded,
+        )
+
+    def tighten(coeffs: Array, found: Array, uncertainty: Array, radius: Array) -> Arrays:
+        problem = _Problem.of(coeffs, found)
+        nodes = _spread_clusters(problem, uncertainty)
+        moved = finish(problem, nodes, _gerschgorin(problem.coeffs, nodes, uncertainty, workers)[0])
         # The theorem is about one set of nodes, so a row takes all the new radii or none.
-        gain = xp.sum(xp.log2(radius) - xp.log2(moved), axis=1, keepdims=True)
-        return (xp.where(gain > 0, moved, radius),)
+        gains = xp.where(problem.exact, 0.0, xp.log2(radius) - xp.log2(moved))
+        return (xp.where(xp.sum(gains, axis=1, keepdims=True) > 0, moved, radius),)
 
-    # Nodes much closer than the roots can be told apart give needlessly large discs.
-    crowded = ~xp.all(condition * condition * (uncertainty + _evaluation_error(roots)) < 1, axis=1)
+    arrays = [coeffs, roots, uncertainty]
+    radius, condition, crowded = in_chunks(bound, arrays, n, entries=BULK_ENTRIES)
     (radius,) = revise_rows(
-        (radius,),
-        crowded,
-        lambda *rows: in_chunks(tighten, rows, roots.shape[1]),
-        [coeffs, roots, uncertainty, radius],
+        (radius,), crowded, lambda *rows: in_chunks(tighten, rows, n), [*arrays, radius]
     )
     return radius, condition
+
+
+def _smallest(roots: Array) -> float:
+    """Bound the error of a root that underflows. Libraries other than NumPy may flush it."""
+    precision = precision_of(roots)
+    return 2 * precision.tiny * (precision.eps if isinstance(roots, np.ndarray) else 1)
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """Finite rows in the widest precision, with a nonzero leading coefficient."""
+
+    coeffs: Array
+    """Multiplied by z once for each infinite root, which so becomes an exact root 0."""
+    roots: Array
+    exact: Array
+    """Marks the exact roots 0. They cancel from the other nodes' corrections."""
+    nodes: Array
+    """The roots, but for any other zeros, which are moved apart."""
+
+    @classmethod
+    def of(cls, coeffs: Array, roots: Array) -> "_Problem":
+        xp, n = namespace_of(roots), roots.shape[1]
+        coeffs, roots = widened(coeffs), widened(roots)
+        failed = xp.isnan(roots[:, :1])
+        coeffs, roots = xp.where(failed, 1.0, coeffs), xp.where(failed, 1.0, roots)
+        zeros, infinities = count_zero_ends(coeffs)
+        rank = xp.cumulative_sum(xp.astype(roots == 0, zeros.dtype), axis=1)
+        exact = xp.isinf(roots) | ((roots == 0) & (rank <= zeros[:, None]))
+        roots = xp.where(exact, 0.0, roots)
+        apart = xp.astype(rank, roots.dtype) * (2 * precision_of(roots).tiny)
+        nodes = xp.where((roots == 0) & ~exact, apart, roots)
+        return cls(rotate_rows(coeffs, -infinities, n + 1), roots, exact, nodes)
 
 
 def _evaluation_error(roots: Array) -> float:
@@ -61,8 +124,9 @@ def _gerschgorin(coeffs: Array, nodes: Array, uncertainty: Array, workers: int |
     return xp.where(xp.isnan(radius) | xp.isnan(leverage), xp.inf, radius), condition
 
 
-def _spread_clusters(coeffs: Array, z: Split, uncertainty: Array) -> Array:
+def _spread_clusters(problem: _Problem, uncertainty: Array) -> Array:
     """Move the roots of each tight cluster out to a ring on which p is no longer all noise."""
+    coeffs, z, movable = problem.coeffs, Split.of(problem.nodes), ~problem.exact
     xp, n = namespace_of(z.re), z.re.shape[1]
     p, positions, eps = ScaledPolynomial.of(coeffs), counting(n, z.re), precision_of(z.re).eps
     at = evaluate_accurately(p, z)
@@ -79,18 +143,19 @@ def _spread_clusters(coeffs: Array, z: Split, uncertainty: Array) -> Array:
         outer = inner = xp.zeros_like(z.re)
         for k in range(n):
             distance = log_distance(k)
-            inner = inner + xp.astype(distance <= ring, inner.dtype)
-            outer = outer + xp.where(distance <= ring, 0.0, distance)
+            inside = (distance <= ring) & movable[:, k : k + 1]
+            inner = inner + xp.astype(inside, inner.dtype)
+            outer = outer + xp.where(inside, 0.0, distance)
         ring = (target - outer) / inner
     ring = xp.maximum(ring, logarithm(z.modulus()) + math.log2(4 * n * eps))
 
     members = rank = xp.zeros_like(z.re)
     for k in range(n):
-        near = log_distance(k) < ring - 1
+        near = (log_distance(k) < ring - 1) & movable[:, k : k + 1]
         members = members + xp.astype(near, members.dtype)
         rank = rank + xp.astype(near & (positions > k), rank.dtype)
-    angle = 2 * math.pi * rank / members
-    length = xp.where(members > 1, times_exp2(xp.ones_like(ring), ring), 0.0)
+    angle = 2 * math.pi * rank / xp.where(members > 0, members, 1.0)
+    length = xp.where((members > 1) & movable, times_exp2(xp.ones_like(ring), ring), 0.0)
     huge = precision_of(ring).huge
     nodes = z + Split(xp.cos(angle), xp.sin(angle)) * length
     return nodes.map(lambda part: clamp(part, -huge, huge)).join()

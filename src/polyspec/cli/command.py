@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import click
 
-from polyspec._kernels import cpu_path
+from polyspec._kernels import CudaError, cpu_path
 from polyspec.cli.roots import roots_command
 from polyspec.cli.scan import scan_command
 from polyspec.cli.selftest import selftest_command
@@ -54,6 +54,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         context = error.ctx if isinstance(error, click.UsageError) else None
         hint = f" (see '{context.command_path} --help')" if context else ""
         return _complain(error.format_message() + hint, _BAD_USAGE)
+    except CudaError as error:
+        return _complain(str(error), _BAD_USAGE)
     except (click.Abort, KeyboardInterrupt):
         return _complain("interrupted", _INTERRUPTED)
     except MemoryError:

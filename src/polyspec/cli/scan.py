@@ -32,7 +32,7 @@ def _whole_number(text: str) -> int:
 )
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
-@click.option("--device", type=click.Choice(["cpu"]), default="cpu", show_default=True)
+@click.option("--device", default="cpu", show_default=True, metavar="[cpu|cuda|cuda:N]")
 @click.option("--workers", type=int, help="CPU threads.  [default: every usable core]")
 @click.option("--progress/--no-progress", default=True, help="Show a bar on standard error.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

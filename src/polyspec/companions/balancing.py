@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from polyspec._core.batching import Arrays, in_chunks
 from polyspec._core.checks import check_choice
 from polyspec._core.host import any_true
@@ -15,7 +17,6 @@ from polyspec._core.namespaces import (
     is_complex,
     namespace_of,
     precision_of,
-    quietly,
     real_dtype,
 )
 from polyspec._core.scaling import clamp, exponent_of, power_of_two, times_power_of_two
@@ -29,6 +30,7 @@ from polyspec._core.status import (
     replace_failures,
     report_failures,
 )
+from polyspec._kernels import entry_point
 
 _REQUIRED_GAIN = 0.95
 
@@ -64,7 +66,7 @@ class Balanced:
         return iter((self.matrix, self.scale))
 
 
-@quietly
+@entry_point
 def balance(A: ArrayLike, *, diagonal: bool = False, on_failure: OnFailure = "warn") -> Balanced:
     """Scale matrices so that each row has about the same norm as its column.
 
@@ -102,10 +104,10 @@ def balance(A: ArrayLike, *, diagonal: bool = False, on_failure: OnFailure = "wa
     matrices, exponents = in_chunks(
         lambda rows: balance_rows(rows, diagonal=diagonal),
         [replace_failures(batch.rows, status, 0.0)],
-        batch.rows.shape[1],
+        batch.rows.shape[1] if isinstance(batch.rows, np.ndarray) else 0,  # each pass reads a flag
     )
     scale = times_power_of_two(xp.ones_like(exponents), exponents)
-    report_failures(batch.restore(status), on_failure)
+    report_failures(batch.reshaped(status), on_failure)
     results = (batch.restore(blank_failures(x, status)) for x in (matrices, scale, exponents))
     return Balanced(*results, status=batch.restore(status))  # type: ignore[misc]
 

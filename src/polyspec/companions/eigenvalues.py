@@ -26,17 +26,16 @@ from polyspec._core.status import (
     replace_failures,
     report_failures,
 )
-from polyspec._kernels import Job, Task, launcher_for
+from polyspec._kernels import Job, Task, borrow, entry_point, launcher_for
+from polyspec._kernels.cpu import MAX_DENSE_ORDER
 from polyspec.companions.balancing import balance_rows
 from polyspec.companions.matrices import companion_rows, graded_companion_rows
 from polyspec.companions.two_by_two import solve_two_by_two
 
-MAX_KERNEL_ORDER = 128
-"""Past this order the array library's blocked solver, which vectorises one matrix, takes over."""
-
 _GENERAL, _COMPANION = 0, 1
 
 
+@entry_point
 def eigvals(A: ArrayLike, *, workers: int | None = None, on_failure: OnFailure = "warn") -> Array:
     """Compute the eigenvalues of a batch of matrices by balancing and the QR algorithm.
 
@@ -64,9 +63,9 @@ def eigvals(A: ArrayLike, *, workers: int | None = None, on_failure: OnFailure =
            [0.-1.j, 0.+1.j]])
     """
     check_choice("on_failure", on_failure, ON_FAILURE)
-    batch = as_matrices("A", A)
+    batch = borrow(as_matrices("A", A))
     values, status = eigenvalue_rows(batch.rows, check_workers(workers))
-    report_failures(batch.restore(status), on_failure)
+    report_failures(batch.reshaped(status), on_failure)
     return batch.restore(values)
 
 
@@ -75,51 +74,37 @@ def eigenvalue_rows(matrices: Array, workers: int | None) -> Arrays:
     count, n = matrices.shape[:2]
     if count * n == 0:
         return filled((count, n), 0, matrices, complex_dtype(matrices)), all_ok(matrices)
-    if n <= MAX_KERNEL_ORDER and (launch := launcher_for(matrices)):
+    if launch := launcher_for(matrices, dense_order=n):
         outputs = launch(Job(Task.EIGENVALUES, matrices, n, option=_GENERAL, workers=workers))
         return outputs.values, outputs.status
 
     def solve(chunk: Array) -> Arrays:
         return _solve(chunk, flag_nonfinite(all_ok(chunk), chunk), diagonal=True)
 
-    return in_chunks(solve, [matrices], n * n // 8)
+    return in_chunks(solve, [matrices], max(1, n * n // 8))
 
 
 @quietly
 def companion_eigenvalue_rows(coeffs: Array, workers: int | None) -> Arrays:
     """Return the sorted roots and the status of finite rows that are nonzero at both ends."""
     n = coeffs.shape[1] - 1
-    if n <= MAX_KERNEL_ORDER and (launch := launcher_for(coeffs)):
-        values, _, status = launch(
-            Job(Task.EIGENVALUES, coeffs, n, option=_COMPANION, workers=workers)
-        )
-    else:
-        values, status = in_chunks(
-            lambda chunk: _solve(*companion_rows(chunk), diagonal=False), [coeffs], n * n // 8
-        )
+    if launch := launcher_for(coeffs, dense_order=n):
+        outputs = launch(Job(Task.EIGENVALUES, coeffs, n, option=_COMPANION, workers=workers))
+        return outputs.values, outputs.status
 
-    def solve_graded(chunk: Array) -> Arrays:
-        xp = namespace_of(chunk)
-        matrices = graded_companion_rows(chunk)
-        roots, outcome = eigenvalue_rows(matrices, workers)
-        outcome = xp.where(outcome == int(Status.NONFINITE), int(Status.OUT_OF_RANGE), outcome)
-        # The first row holds one entry, about the size of the smallest root.
-        outcome = flag(outcome, matrices[:, 0, n - 1] == 0, Status.OUT_OF_RANGE)
-        return blank_failures(roots, outcome), outcome
+    def solve(chunk: Array) -> Arrays:
+        matrices, status = companion_rows(chunk)
+        usable = revise_rows((matrices, status), status != 0, graded_companion_rows, [chunk])
+        return _solve(usable[0], usable[1], diagonal=False)
 
-    return revise_rows(
-        (values, status),
-        status == int(Status.OUT_OF_RANGE),
-        lambda rows: in_chunks(solve_graded, [rows], n * n // 8),
-        [coeffs],
-    )
+    return in_chunks(solve, [coeffs], max(1, n * n // 8))
 
 
 @quietly
 def _solve(matrices: Array, status: Array, *, diagonal: bool) -> Arrays:
     balanced = replace_failures(matrices, status, 0.0)
     # LAPACK balances too, and at high orders ours would take longer than its whole solve.
-    if balanced.shape[1] <= MAX_KERNEL_ORDER or not isinstance(balanced, np.ndarray):
+    if balanced.shape[1] <= MAX_DENSE_ORDER or not isinstance(balanced, np.ndarray):
         balanced, _ = balance_rows(balanced, diagonal=diagonal)
     if balanced.shape[1] == 2:
         values = solve_two_by_two(Split.of(balanced))
@@ -135,8 +120,9 @@ def _library_eigenvalues(matrices: Array) -> Arrays:
     xp = namespace_of(matrices)
     count, n = matrices.shape[:2]
     try:
-        return as_complex(xp.linalg.eigvals(matrices)), filled((count,), False, matrices, xp.bool)
-    except np.linalg.LinAlgError:
+        values = as_complex(xp.linalg.eigvals(matrices))
+        return values, xp.any(xp.isnan(values), axis=1)  # which is how JAX fails
+    except getattr(xp.linalg, "LinAlgError", np.linalg.LinAlgError):
         if count == 1:
             zeros = filled((1, n), 0, matrices, complex_dtype(matrices))
             return zeros, filled((1,), True, matrices, xp.bool)

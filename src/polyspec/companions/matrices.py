@@ -10,7 +10,6 @@ from polyspec._core.namespaces import (
     is_complex,
     namespace_of,
     precision_of,
-    quietly,
 )
 from polyspec._core.scaled_polynomial import ScaledPolynomial
 from polyspec._core.scaling import times_power_of_two
@@ -26,9 +25,10 @@ from polyspec._core.status import (
     replace_failures,
     report_failures,
 )
+from polyspec._kernels import entry_point
 
 
-@quietly
+@entry_point
 def companion(coeffs: ArrayLike, *, on_failure: OnFailure = "warn") -> Array:
     """Build the companion matrices of polynomials.
 
@@ -56,11 +56,11 @@ def companion(coeffs: ArrayLike, *, on_failure: OnFailure = "warn") -> Array:
     batch = as_coefficients(coeffs)
     check_order("coeffs", batch.rows.shape[1] - 1, batch.rows.shape[0])
     matrices, status = companion_rows(batch.rows)
-    report_failures(batch.restore(status), on_failure)
+    report_failures(batch.reshaped(status), on_failure)
     return batch.restore(blank_failures(matrices, status))
 
 
-@quietly
+@entry_point
 def block_companion(coeffs: ArrayLike, *, on_failure: OnFailure = "warn") -> Array:
     """Build the block companion matrices of matrix polynomials.
 
@@ -70,7 +70,7 @@ def block_companion(coeffs: ArrayLike, *, on_failure: OnFailure = "warn") -> Arr
         Ascending coefficients ``A[0], ..., A[degree]``, with ``degree * n`` at most 20,000.
     on_failure : {"warn", "raise", "ignore"}
         What to do about rows that get NaN: those that are not finite, whose leading coefficient
-        is singular, or whose monic coefficients overflow.
+        is singular to working precision, or whose monic coefficients overflow.
 
     Returns
     -------
@@ -102,13 +102,19 @@ def block_companion(coeffs: ArrayLike, *, on_failure: OnFailure = "warn") -> Arr
     leading = replace_failures(blocks[:, degree, ...], status, identity)
     status = flag(status, xp.linalg.slogdet(leading).sign == 0, Status.SINGULAR_LEADING)
     leading = replace_failures(leading, status, identity)
+    # Rounding can hide singularity from the pivots. This is the determinant's componentwise
+    # condition number, which no scaling of rows or columns changes.
+    sensitivity = xp.sum(xp.abs(xp.linalg.inv(leading).mT) * xp.abs(leading), axis=(1, 2))
+    status = flag(
+        status, sensitivity * (size * precision_of(blocks).eps) >= 1, Status.SINGULAR_LEADING
+    )
 
     side_by_side = xp.permute_dims(blocks[:, :degree, ...], (0, 2, 1, 3))
     monic = xp.linalg.solve(leading, xp.reshape(side_by_side, (count, size, degree * size)))
     stacked = xp.permute_dims(xp.reshape(monic, (count, size, degree, size)), (0, 2, 1, 3))
     last_column = 0.0 - xp.reshape(stacked, (count, degree * size, size))
     status = flag_nonfinite(status, last_column, Status.OUT_OF_RANGE)
-    report_failures(batch.restore(status), on_failure)
+    report_failures(batch.reshaped(status), on_failure)
     return batch.restore(blank_failures(_with_shift(last_column), status))
 
 
@@ -130,7 +136,8 @@ def companion_rows(coeffs: Array) -> tuple[Array, Array]:
     xp, a = namespace_of(coeffs), Split.of(coeffs)
     column = -(a[:, :-1] / a[:, -1:])
     size = column.largest_part()
-    in_range = xp.isfinite(size) & ((size >= precision_of(coeffs).tiny) | (coeffs[:, :-1] == 0))
+    exact = (column * a[:, -1:] + a[:, :-1]).largest_part() == 0
+    in_range = xp.isfinite(size) & ((size >= precision_of(coeffs).tiny) | exact)
     status = flag_nonfinite(all_ok(coeffs), coeffs)
     status = flag(status, xp.all(coeffs == 0, axis=1), Status.ZERO_POLYNOMIAL)
     status = flag(status, coeffs[:, -1] == 0, Status.SINGULAR_LEADING)
@@ -139,14 +146,17 @@ def companion_rows(coeffs: Array) -> tuple[Array, Array]:
     return _with_shift(entries[:, :, None]), status
 
 
-def graded_companion_rows(coeffs: Array) -> Array:
+def graded_companion_rows(coeffs: Array) -> tuple[Array, Array]:
     """Return diagonal similarities of the companion matrices that are in range if the roots are.
 
-    The subdiagonal holds the Newton polygon's estimates of the root moduli.
+    The subdiagonal holds the Newton polygon's estimates of the root moduli. The status of each
+    matrix comes with it.
     """
     xp, p = namespace_of(coeffs), ScaledPolynomial.of(coeffs)
     heights = xp.concat([xp.round(p.envelope()[:, :-1]), p.exponent[:, -1:]], axis=1)
     column = -(p.mantissa[:, :-1] / p.mantissa[:, -1:]).scaled(p.exponent[:, :-1] - heights[:, 1:])
-    steps = heights[:, 1:-1] - heights[:, 2:]
     entries = column.join() if is_complex(coeffs) else column.re
-    return _with_shift(entries[:, :, None], times_power_of_two(xp.ones_like(steps), steps))
+    moduli = times_power_of_two(xp.ones_like(heights[:, 1:]), heights[:, :-1] - heights[:, 1:])
+    usable = xp.isfinite(entries) & xp.isfinite(moduli) & (moduli >= precision_of(coeffs).tiny)
+    status = flag(all_ok(coeffs), ~xp.all(usable, axis=1), Status.OUT_OF_RANGE)
+    return _with_shift(entries[:, :, None], moduli[:, 1:]), status

@@ -15,6 +15,7 @@ from polyspec._core.checks import check_choice, check_integer, check_order, chec
 from polyspec._core.namespaces import Array
 from polyspec._core.status import Status
 from polyspec._kernels import launcher_for
+from polyspec._kernels.cuda_device import free_bytes, import_cupy, using_device
 from polyspec._kernels.threads import usable_cores
 from polyspec.accuracy.backward import measure_rows
 from polyspec.montecarlo.ensembles import MAX_SAMPLES, Ensemble
@@ -24,6 +25,10 @@ from polyspec.rootfinding.solvers import METHODS, Method, root_rows, solve_regul
 
 _BLOCK_ENTRIES = 2**21
 _BLOCK_WORK_PER_THREAD = 2**26  # rows times degree squared: about half a second
+
+_GPU_AS_THREADS = 256
+_GPU_BLOCK_ENTRIES = 2**24
+_GPU_BYTES_PER_ENTRY = 256  # several times what the coefficients, roots and counts take
 
 
 @dataclass(frozen=True)
@@ -89,8 +94,9 @@ def scan(
         How many polynomials: those numbered from 0 to ``samples - 1``.
     method, workers
         As for `polyspec.polyroots`. The statistics do not depend on `workers`.
-    device : {"cpu"}
-        Where to draw, solve and measure.
+    device : {"cpu", "cuda", "cuda:N"}
+        Where to draw, solve and measure. The samples are the same on each. A GPU needs CuPy, and
+        raises `polyspec.CudaError` with a remedy if it cannot be used.
     progress : bool
         Show a progress bar on standard error.
 
@@ -110,20 +116,12 @@ def scan(
     source = Ensemble.checked(ensemble, degree, seed)
     samples, workers = check_integer("samples", samples, 1, MAX_SAMPLES), check_workers(workers)
     check_choice("method", method, METHODS)
-    check_choice("device", device, ("cpu",))
     if method == "qr":
         check_order("degree", source.degree)
-    like, started = np.empty(0), time.perf_counter()
-    step = _block_length(source.degree, method, like, workers)
-
-    def tallies() -> Iterator[Tally]:
-        with tqdm(total=samples, disable=not progress, unit="poly", unit_scale=True) as bar:
-            for start in range(0, samples, step):
-                block = range(start, min(start + step, samples))
-                yield _scan_block(source.draw(block, like, workers), start, method, workers)
-                bar.update(len(block))
-
-    tally = functools.reduce(operator.add, tallies())
+    started = time.perf_counter()
+    with using_device(device) as like:
+        blocks = _tally_blocks(source, samples, method, like, workers, progress)
+        tally = functools.reduce(operator.add, blocks)
     failed = {Status(k).name: n for k, n in enumerate(tally.statuses.tolist()) if k and n}
     return ScanResult(
         source.name,
@@ -139,13 +137,28 @@ def scan(
     )
 
 
+def _tally_blocks(
+    source: Ensemble, samples: int, method: Method, like: Array, workers: int | None, progress: bool
+) -> Iterator[Tally]:
+    step = _block_length(source.degree, method, like, workers)
+    with tqdm(total=samples, disable=not progress, unit="poly", unit_scale=True) as bar:
+        for start in range(0, samples, step):
+            block = range(start, min(start + step, samples))
+            yield _scan_block(source.draw(block, like, workers), start, method, workers)
+            bar.update(len(block))
+
+
 def _block_length(degree: int, method: Method, like: Array, workers: int | None) -> int:
     """Choose blocks small enough for memory and a lively progress bar. No result depends on it."""
-    threads, work = workers or usable_cores(), degree**2 * (1 + degree // 16 * (method == "qr"))
+    threads, entries = workers or usable_cores(), _BLOCK_ENTRIES
+    work = degree**2 * (1 + degree // 16 * (method == "qr"))
+    if not isinstance(like, np.ndarray):
+        room = free_bytes(import_cupy()) // _GPU_BYTES_PER_ENTRY
+        threads, entries = _GPU_AS_THREADS, min(_GPU_BLOCK_ENTRIES, room)
     if launcher_for(like) is None:
         threads, work = 1, 64 * work
     by_time = threads * max(1, _BLOCK_WORK_PER_THREAD // work)
-    return max(1, min(by_time, _BLOCK_ENTRIES // (degree + 4)))
+    return max(1, min(by_time, entries // (degree + 4)))
 
 
 def _scan_block(coeffs: Array, first_sample: int, method: Method, workers: int | None) -> Tally:

@@ -3,7 +3,7 @@
 from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks
 from polyspec._core.checks import check_choice, check_degree, check_workers
 from polyspec._core.inputs import as_batch
-from polyspec._core.namespaces import Array, ArrayLike, filled, is_complex, namespace_of, quietly
+from polyspec._core.namespaces import Array, ArrayLike, filled, is_complex, namespace_of
 from polyspec._core.scaled_polynomial import rotate_rows
 from polyspec._core.split_complex import Split, sort_rows
 from polyspec._core.status import (
@@ -14,10 +14,11 @@ from polyspec._core.status import (
     flag_nonfinite,
     report_failures,
 )
+from polyspec._kernels import borrow, entry_point
 from polyspec.accuracy.backward import measure_rows
 
 
-@quietly
+@entry_point
 def polyfromroots(
     roots: ArrayLike, *, workers: int | None = None, on_failure: OnFailure = "warn"
 ) -> Array:
@@ -48,11 +49,11 @@ def polyfromroots(
     array([-6., 11., -6.,  1.])
     """
     check_choice("on_failure", on_failure, ON_FAILURE)
-    batch, threads = as_batch("roots", roots, ("n",)), check_workers(workers)
+    batch, threads = borrow(as_batch("roots", roots, ("n",))), check_workers(workers)
     n = batch.rows.shape[1]
     check_degree("roots", n, batch.rows)
     coeffs, status = in_chunks(lambda z: _expand(z, threads), [batch.rows], n, entries=BULK_ENTRIES)
-    report_failures(batch.restore(status), on_failure)
+    report_failures(batch.reshaped(status), on_failure)
     return batch.restore(coeffs)
 
 

@@ -4,7 +4,7 @@
 only the rows that miss the tolerance go on:
 
 1. a formula, for degrees 1 and 2;
-2. Aberth's iteration in plain arithmetic;
+2. Aberth's iteration in plain arithmetic, from the caller's starts if any, then from our own;
 3. the same with compensated evaluation, which finds correctly rounded roots as long as their
    condition numbers are below about 1 / eps;
 4. the same on a copy of the polynomial whose coefficients are dithered by a few eps. That splits
@@ -81,17 +81,22 @@ def _climb(coeffs: Array, initial: Array | None, *, tolerance: float, rootwise: 
     hopeful = excess < precision.fraction_bits + 20
 
     # Each rung maps (coeffs, heights, iterates, doubt) to (answer, error, iterates, doubt).
-    rungs: list[Callable[..., Arrays]] = [
-        *([_by_formula] if n <= 2 and not rootwise else []),
-        functools.partial(_plainly, rootwise=rootwise),
-        functools.partial(_accurately, attempt=None),
-        *(functools.partial(_accurately, attempt=k) for k in range(len(_DITHER_SIZES))),
-    ]
-    starts, doubt = _starts(heights, initial)
+    plainly = functools.partial(_plainly, rootwise=rootwise)
+    starts, doubt = _starts(heights, None)
     state: Arrays = (starts, filled((count,), xp.inf, heights), starts, doubt)
-    for rung in rungs:
-        pending = hopeful & (state[1] > tolerance)
-        state = revise_rows(state, pending, rung, [coeffs, heights, *state[2:]])
+
+    def take(rung: Callable[..., Arrays], *iterates: Array) -> Arrays:
+        return revise_rows(
+            state, hopeful & (state[1] > tolerance), rung, [coeffs, heights, *iterates]
+        )
+
+    if n <= 2 and not rootwise:
+        state = take(_by_formula, starts, doubt)
+    if initial is not None:
+        state = take(plainly, *_starts(heights, initial))
+    state = take(plainly, starts, doubt)
+    for attempt in (None, *range(len(_DITHER_SIZES))):
+        state = take(functools.partial(_accurately, attempt=attempt), *state[2:])
 
     answer, error = state[:2]
     failed = error > tolerance

@@ -1,17 +1,27 @@
 """The roots of batches of polynomials."""
 
+import functools
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks
+from polyspec._core.batching import Arrays
 from polyspec._core.checks import check_choice, check_order, check_workers
-from polyspec._core.host import any_true, true_rows
-from polyspec._core.inputs import Batch, as_batch, as_coefficients, is_polynomial_object
-from polyspec._core.namespaces import Array, ArrayLike, filled, is_complex, namespace_of, real_dtype
+from polyspec._core.host import any_true, to_host
+from polyspec._core.inputs import Batch, as_batch, as_coefficients, unwrap_polynomials
+from polyspec._core.namespaces import (
+    Array,
+    ArrayLike,
+    filled,
+    is_complex,
+    namespace_of,
+    real_dtype,
+    unflushed,
+)
 from polyspec._core.status import ON_FAILURE, OnFailure, report_failures
+from polyspec._kernels import borrow, entry_point
 from polyspec.companions.eigenvalues import companion_eigenvalue_rows
-from polyspec.rootfinding.degrees import Fields, is_regular, solve_by_degree
+from polyspec.rootfinding.degrees import solve_by_degree
 from polyspec.rootfinding.ladder import climb
 from polyspec.rootfinding.window import Window, split_window
 
@@ -19,6 +29,7 @@ Method: TypeAlias = Literal["auto", "qr", "aberth"]
 METHODS = ("auto", "qr", "aberth")
 
 
+@entry_point
 def polyroots(
     coeffs: ArrayLike,
     *,
@@ -66,9 +77,11 @@ def polyroots(
     """
     check_options(method, on_failure)
     coeffs, window = split_window(coeffs)
-    return _solve(as_coefficients(coeffs), window, method, check_workers(workers), on_failure)
+    batch = borrow(as_coefficients(coeffs))
+    return batch.restore(_solve(batch, window, method, check_workers(workers), on_failure))
 
 
+@entry_point
 def roots(
     p: ArrayLike,
     *,
@@ -101,23 +114,22 @@ def roots(
     array([2., 3.])
     """
     check_options(method, on_failure)
-    p, window = split_window(p)
-    if window is not None or is_polynomial_object(p):
-        given = as_coefficients(p, name="p")
-    else:
-        given = as_batch("p", [p] if np.isscalar(p) else p, ("n + 1",), rescale_rows=True)
-        given = Batch(namespace_of(given.rows).flip(given.rows, axis=1), given.shape)
-    xp, coeffs, alone = namespace_of(given.rows), given.rows, given.shape == ()
+    workers, (p, window) = check_workers(workers), split_window(p)
+    if window is None:
+        p = unwrap_polynomials("p", [p] if np.isscalar(p) else p, descending=True)
+    given = borrow(as_batch("p", p, ("n + 1",), rescale_rows=True))
+    xp, alone = namespace_of(given.rows), given.shape == ()
+    coeffs = xp.flip(given.rows, axis=1) if window is None else given.rows
     if alone:
-        nonzero = true_rows(coeffs[0, :] != 0)
-        if nonzero.shape[0] == 0:
-            return filled((0,), 0, coeffs, real_dtype(coeffs))
+        nonzero = np.flatnonzero(to_host(unflushed(coeffs) != 0))
+        if nonzero.size == 0:
+            return given.restore(filled((1, 0), 0, coeffs, real_dtype(coeffs)))
         coeffs = coeffs[:, : int(nonzero[-1]) + 1]
     batch = Batch(as_coefficients(coeffs, name="p").rows, given.shape)
-    found = _solve(batch, window, method, check_workers(workers), on_failure)
-    if alone and not is_complex(coeffs) and not any_true(xp.imag(found) != 0):
-        return xp.real(found) + 0.0
-    return found
+    found = _solve(batch, window, method, workers, on_failure)
+    if alone and not is_complex(coeffs) and not any_true(xp.imag(unflushed(found)) != 0):
+        found = xp.asarray(xp.real(found), copy=True)
+    return given.restore(found)
 
 
 def check_options(method: Any, on_failure: Any) -> None:
@@ -130,27 +142,20 @@ def _solve(
     batch: Batch, window: Window | None, method: Method, workers: int | None, on_failure: OnFailure
 ) -> Array:
     found, status = root_rows(batch.rows, method, workers)
-    report_failures(batch.restore(status), on_failure)
-    return batch.restore(found if window is None else window.to_domain(found)[0])
+    if window is not None:
+        found, status, _ = window.map_roots(found, status)
+    report_failures(batch.reshaped(status), on_failure)
+    return found
 
 
-def root_rows(coeffs: Array, method: Method, workers: int | None) -> Arrays:
+def root_rows(
+    coeffs: Array, method: Method, workers: int | None, starts: Array | None = None
+) -> Arrays:
     """Return the roots and the status of any rows of coefficients."""
     if method == "qr":
         check_order("coeffs", coeffs.shape[1] - 1)
-    if is_regular(coeffs):
-        return solve_regular(coeffs, None, method, workers)[:2]
-
-    def solver(core: Array, _rows: Array | None) -> Fields:
-        return dict(
-            zip(("roots", "status"), solve_regular(core, None, method, workers), strict=False)
-        )
-
-    def solve(chunk: Array) -> Arrays:
-        fields = solve_by_degree(chunk, solver, {})
-        return fields["roots"], fields["status"]
-
-    return in_chunks(solve, [coeffs], coeffs.shape[1], entries=BULK_ENTRIES)
+    solver = functools.partial(solve_regular, method=method, workers=workers)
+    return solve_by_degree(coeffs, starts, solver)
 
 
 def solve_regular(

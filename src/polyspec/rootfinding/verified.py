@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks, take_rows
-from polyspec._core.checks import check_order, check_workers
+from polyspec._core.checks import check_workers
 from polyspec._core.inputs import Batch, as_coefficients
 from polyspec._core.namespaces import (
     Array,
@@ -15,19 +14,15 @@ from polyspec._core.namespaces import (
     filled,
     namespace_of,
     precision_of,
-    quietly,
     real_dtype,
     widened,
 )
-from polyspec._core.status import OnFailure, blank_failures, replace_failures, report_failures
+from polyspec._core.status import OnFailure, blank_failures, report_failures
+from polyspec._kernels import borrow, entry_point
 from polyspec.accuracy.backward import match_roots, measure_rows
 from polyspec.accuracy.inclusion import inclusion_radii, isolated_discs
-from polyspec.rootfinding.degrees import Fields, solve_by_degree
-from polyspec.rootfinding.solvers import Method, check_options, solve_regular
+from polyspec.rootfinding.solvers import Method, check_options, root_rows
 from polyspec.rootfinding.window import Window, split_window
-
-_EXTRAS = {"radius": 2, "condition": 2, "backward_error": 1}
-_FIELDS = ("roots", *_EXTRAS, "status")
 
 
 @dataclass(frozen=True)
@@ -76,7 +71,7 @@ class RootResult:
         return "RootResult(\n    " + body.replace("\n", "\n    ") + "\n)"
 
 
-@quietly
+@entry_point
 def find_roots(
     coeffs: ArrayLike,
     *,
@@ -123,30 +118,22 @@ def find_roots(
     if not 0 <= float(uncertainty) < 1:
         raise ValueError(f"uncertainty is relative, and must be in [0, 1), not {uncertainty!r}")
     coeffs, window = split_window(coeffs)
-    batch = as_coefficients(coeffs)
-    xp, n = namespace_of(batch.rows), batch.rows.shape[1] - 1
-    if method == "qr":
-        check_order("coeffs", n)
-    starts = None if initial is None else _starts(batch, initial, method, window)
+    given = as_coefficients(coeffs)
+    starts = None if initial is None else _starts(given, initial, method, window)
+    batch = borrow(given)
+    doubts = _uncertainties(batch, float(uncertainty))
 
-    def solve(coeffs: Array, starts: Array | None, doubts: Array) -> Arrays:
-        def solver(core: Array, rows: Array | None) -> Fields:
-            if rows is None:
-                return _solve_and_bound(core, starts, doubts, method, workers)
-            own = None if starts is None else take_rows(starts, rows)[:, : core.shape[1] - 1]
-            return _solve_and_bound(core, own, take_rows(doubts, rows), method, workers)
-
-        fields = solve_by_degree(coeffs, solver, _EXTRAS)
-        return tuple(fields[name] for name in _FIELDS)
-
-    arrays = [batch.rows, starts, _uncertainties(batch, float(uncertainty))]
-    roots, radius, condition, error, status = in_chunks(solve, arrays, n, entries=BULK_ENTRIES)
+    roots, status = root_rows(batch.rows, method, workers, starts)
+    error, _ = measure_rows(batch.rows, roots, "minmax", workers)
+    radius, condition = inclusion_radii(batch.rows, roots, doubts, workers)
     if window is not None:
-        roots, rounding, order = window.to_domain(roots)
-        radius = np.take_along_axis(radius, order, 1) * float(1.01 * abs(window.stretch)) + rounding
-        condition = np.take_along_axis(condition, order, 1)
+        roots, status, order = window.map_roots(roots, status)
+        radius, condition = (np.take_along_axis(x, order, 1) for x in (radius, condition))
+        radius = window.map_radii(radius, roots)
+    radius, condition, error = (blank_failures(x, status) for x in (radius, condition, error))
+    xp = namespace_of(roots)
     is_real = xp.isfinite(roots) & (xp.abs(xp.imag(roots)) <= radius)
-    report_failures(batch.restore(status), on_failure)
+    report_failures(batch.reshaped(status), on_failure)
     results = roots, radius, is_real, isolated_discs(roots, radius), condition, error, status
     return RootResult(*map(batch.restore, results))
 
@@ -165,31 +152,15 @@ def _starts(batch: Batch, initial: ArrayLike, method: Method, window: Window | N
     """Convert the starting values, with the usable ones of each row first."""
     if method == "qr":
         raise ValueError("initial is of no use to method='qr'; drop it, or use method='auto'")
-    matched, points = match_roots(batch, "initial", initial)
+    matched, points = map(borrow, match_roots(batch, "initial", initial))
     if matched.shape != batch.shape:
         raise ValueError(
             f"the batch axes of initial, {matched.shape}, must broadcast to those of coeffs, "
             f"{batch.shape}; give one set of starts for each polynomial"
         )
-    xp = namespace_of(batch.rows)
-    starts = points.rows if window is None else window.to_window(points.rows)
-    starts = xp.astype(starts, complex_dtype(batch.rows))
+    xp = namespace_of(points.rows)
+    starts = xp.astype(points.rows, complex_dtype(matched.rows))
+    if window is not None:
+        starts, _ = window.inverse().apply(starts)
     unusable = xp.astype((starts == 0) | ~xp.isfinite(starts), xp.int8)
     return xp.take_along_axis(starts, xp.argsort(unusable, axis=1, stable=True), axis=1)
-
-
-def _solve_and_bound(
-    coeffs: Array, starts: Array | None, doubts: Array, method: Method, workers: int | None
-) -> Fields:
-    xp, precision = namespace_of(coeffs), precision_of(coeffs)
-    roots, status = solve_regular(coeffs, starts, method, workers)[:2]
-    error, _ = measure_rows(coeffs, roots, "minmax", workers)
-    nodes = widened(replace_failures(roots, status, 1.0))
-    radius, condition = inclusion_radii(widened(coeffs), nodes, doubts, workers)
-    # The last place of the root itself, so that the true root stays inside once it is rounded.
-    radius = radius + xp.abs(nodes * precision.eps) + 2 * precision.tiny * precision.eps
-    radius, condition = (
-        blank_failures(xp.astype(x, real_dtype(coeffs)), status)
-        for x in (radius * (1 + 2 * precision.eps), condition)
-    )
-    return dict(zip(_FIELDS, (roots, radius, condition, error, status), strict=True))

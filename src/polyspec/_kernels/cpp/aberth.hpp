@@ -213,7 +213,7 @@ struct Iterates {
     int front = 0;
     for (int j = 0; j < team.n; ++j) {
       if (doubt.get(j) >= 0) continue;
-      team.exchange(z.re, j, front), team.exchange(z.im, j, front), team.exchange(doubt, j, front);
+      team.exchange({z.re, z.im, doubt}, j, front);
       ++front;
     }
   }

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 
 #include "cpu_team.hpp"
+#include "eigenvalues.hpp"
 #include "normals.hpp"
-#include "qr.hpp"
 #include "residuals.hpp"
 #include "roots.hpp"
 
@@ -20,7 +20,7 @@ __attribute__((flatten, noinline)) void run_team(Team team, const Job& job) {
 template <class Task, class V>
 bool run_rows(const CpuLaunch& launch, const Job& job) {
   const int n = int(job.n);
-  const bool along = Task::kSharesRows && launch.lanes_along_row;
+  const bool along = Task::kRunsAlongRow && launch.lanes_along_row;
   const int64 vectors = Task::columns(n) * (along ? AlongRow<V>::vectors_per_column(n) : n + 1);
   // Zeroed, because lanes that run past the end of a column compute with what they find there.
   void* memory = calloc(vectors + 1, sizeof(V));
@@ -30,7 +30,7 @@ bool run_rows(const CpuLaunch& launch, const Job& job) {
     if (__atomic_load_n(launch.cancel, __ATOMIC_RELAXED)) break;
     if (!along) {
       run_team<Task>(AcrossRows<V>{n, row, job.rows, scratch, {}}, job);
-    } else if constexpr (Task::kSharesRows) {
+    } else if constexpr (Task::kRunsAlongRow) {
       run_team<Task>(AlongRow<V>{{n, row}, reinterpret_cast<Real<V>*>(scratch), launch.cancel},
                      job);
     }

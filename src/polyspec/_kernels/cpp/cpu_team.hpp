@@ -69,10 +69,9 @@ struct AlongRow : OneRow<Real<Lane>> {
     return sum;
   }
 
-  PS_FN void exchange(Column column, int j, S other) const {
-    const S mine = column.get(j);
-    column.set(j, column.get(int(other)));
-    column.set(int(other), mine);
+  template <int Count>
+  PS_FN void exchange(const Column (&columns)[Count], int j, S other) const {
+    for (const Column& column : columns) swap_entries(column, j, int(other));
   }
 };
 

@@ -40,13 +40,12 @@ PS_FN void order_evenly(Team team, const ComplexColumn<Team>& roots) {
     team.each_vector(i, n, [&](int j) {
       const V behind = lag.load(j) + (potential(roots.load(j), taken) - share.load(j));
       lag.store(j, behind);
-      const Mask<V> leads = team.within(j, n) && behind > most;
+      const Mask<V> leads = team.within(j, n) && behind >= most;  // ties go to the last
       most = leads ? behind : most;
       where = leads ? team.indices(j) : where;
     });
     const S next = team.largest(most == team.spread(team.largest(most)) ? where : splat<V>(i));
-    team.exchange(roots.re, i, next), team.exchange(roots.im, i, next);
-    team.exchange(share, i, next), team.exchange(lag, i, next);
+    team.exchange({roots.re, roots.im, share, lag}, i, next);
   }
 }
 
@@ -119,13 +118,10 @@ struct Expansion {
   // Replaces each entry by its difference from p's coefficient, in ascending order.
   PS_FN void subtract(const Team& team, const Polynomial<Team>& p) const {
     const int n = team.n;
-    const auto mirror = [&](typename Team::Column column, int k) {
-      const S first = column.get(k);
-      column.set(k, column.get(n - k)), column.set(n - k, first);
-    };
     team.each_item(0, (n + 1) / 2, [&](int k) {
-      mirror(high.re, k), mirror(high.im, k), mirror(low.re, k), mirror(low.im, k);
-      mirror(exponent, k);
+      swap_entries(high.re, k, n - k), swap_entries(high.im, k, n - k);
+      swap_entries(low.re, k, n - k), swap_entries(low.im, k, n - k);
+      swap_entries(exponent, k, n - k);
     });
     team.each_vector(0, n, [&](int k) {
       const Entry entry = load(k);
@@ -154,7 +150,7 @@ struct Expansion {
 template <bool IsComplex>
 struct ErrorsTask {
   enum Option { kCoefficients, kComponentwise, kNormwise, kMinMax };
-  static constexpr bool kSharesRows = true;
+  static constexpr bool kRunsAlongRow = true;
   PS_FN static constexpr int columns(int) { return 13; }
 
   template <class Team>

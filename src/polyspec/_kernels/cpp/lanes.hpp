@@ -10,7 +10,11 @@
 // PS_UNROLL_ALWAYS is for loops that are always short.
 #if defined(__CUDACC__)
 #define PS_FN __device__ __forceinline__
+#ifdef PS_FIXED_ORDER
 #define PS_UNROLL _Pragma("unroll")
+#else
+#define PS_UNROLL _Pragma("unroll 1")
+#endif
 #define PS_UNROLL_ALWAYS _Pragma("unroll")
 #else
 #define PS_FN inline __attribute__((always_inline))

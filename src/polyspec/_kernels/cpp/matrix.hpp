@@ -1,4 +1,5 @@
-// One square matrix a lane, and the similarity transformations that the QR algorithm applies.
+// One square matrix for each row of a team, and the similarity transformations that the QR
+// algorithm applies.
 #pragma once
 
 #include "teams.hpp"
@@ -39,10 +40,18 @@ struct Matrix {
   PS_FN static constexpr int row_length(int n) { return (n + 1) | 1; }
   PS_FN static constexpr int columns(int n) { return kParts * row_length(n); }
 
+  PS_FN static Number as_number(Complex<V> z) {
+    if constexpr (IsComplex)
+      return z;
+    else
+      return z.re;
+  }
+
   decltype(Team::n) n;
   typename Team::Column entries;
+  Team team;
 
-  PS_FN explicit Matrix(Team& team) : n(team.n), entries(team.column(columns(team.n))) {
+  PS_FN explicit Matrix(Team& owner) : n(owner.n), entries(owner.column(columns(n))), team(owner) {
     team.each_item(0, kParts * (n + 1) * row_length(n), [&](int k) { entries.set(k, V{}); });
   }
 
@@ -65,39 +74,42 @@ struct Matrix {
   template <class F>
   PS_FN void each_entry(F body) const {
     PS_UNROLL
-    for (int i = 0; i < n; ++i) {
-      PS_UNROLL
-      for (int j = 0; j < n; ++j) body(i, j);
-    }
+    for (int i = 0; i < n; ++i) team.each_item(0, n, [&](int j) { body(i, j); });
+  }
+
+  // Stores what a reflector makes of the entries from (k, j) down that it was built on.
+  PS_FN void set_image(int k, int j, Number image) const {
+    team.each_item(
+        0, 1, [&](int) { set(k, j, image), set(k + 1, j, Number{}), set(k + 2, j, Number{}); });
   }
 
   // Reflects rows k to k + 2, in columns first to last.
   PS_FN void reflect_rows(const Reflector<V, Number>& r, int k, int first, int last) const {
     const Number second = -r.second * r.weight, third = -r.third * r.weight;
-    PS_UNROLL
-    for (int j = first; j <= last; ++j) {
+    team.each_item(first, last + 1, [&](int j) {
       const Number x = (*this)(k, j), y = (*this)(k + 1, j), z = (*this)(k + 2, j);
       const Number sum = fused(z, conjugate(r.third), fused(y, conjugate(r.second), x));
       set(k, j, fused(sum, -r.weight, x));
       set(k + 1, j, fused(sum, second, y));
       set(k + 2, j, fused(sum, third, z));
-    }
+    });
   }
 
   // Reflects columns k to k + 2, in rows first to last.
   PS_FN void reflect_columns(const Reflector<V, Number>& r, int k, int first, int last) const {
     const Number second = -conjugate(r.second) * r.weight, third = -conjugate(r.third) * r.weight;
-    PS_UNROLL
-    for (int i = first; i <= last; ++i) {
+    team.each_item(first, last + 1, [&](int i) {
       const Number x = (*this)(i, k), y = (*this)(i, k + 1), z = (*this)(i, k + 2);
       const Number sum = fused(z, r.third, fused(y, r.second, x));
       set(i, k, fused(sum, -r.weight, x));
       set(i, k + 1, fused(sum, second, y));
       set(i, k + 2, fused(sum, third, z));
-    }
+    });
   }
 
-  // Parlett and Reinsch's balancing, as polyspec/companions/balancing.py defines it.
+  // Parlett and Reinsch's balancing, as polyspec/companions/balancing.py defines it. Where a row or
+  // a column is zero but for its diagonal entry, that entry is an eigenvalue, and this clears the
+  // other one too: so triangular matrices are solved exactly.
   PS_FN void balance(bool with_diagonal) const {
     constexpr T ceiling = Lanes<T>::huge / 4, reach = Lanes<T>::max_exponent / 2;
     bool changed = true;
@@ -105,13 +117,15 @@ struct Matrix {
       changed = false;
       PS_UNROLL
       for (int i = 0; i < n; ++i) {
-        const Number diagonal = (*this)(i, i);
-        V column = with_diagonal ? taxicab(diagonal) : V{}, row = column;
-        set(i, i, Number{});
-        PS_UNROLL
-        for (int j = 0; j < n; ++j)
-          column = column + taxicab((*this)(j, i)), row = row + taxicab((*this)(i, j));
-        column = smaller(column, splat<V>(ceiling)), row = smaller(row, splat<V>(ceiling));
+        V column{}, row{};
+        team.each_item(0, n, [&](int j) {
+          if (j != i) column = column + taxicab((*this)(j, i)), row = row + taxicab((*this)(i, j));
+        });
+        column = team.total(column), row = team.total(row);
+        const Mask<V> isolated = (column == 0) != (row == 0);
+        const V diagonal = with_diagonal ? taxicab((*this)(i, i)) : V{};
+        column = smaller(column + diagonal, splat<V>(ceiling));
+        row = smaller(row + diagonal, splat<V>(ceiling));
         // The shift that brings column / row into [1/2, 2).
         V gap = exponent_of(row) - exponent_of(column);
         gap = times_power_of_two(column, gap) >= row ? gap - 1 : gap;
@@ -119,15 +133,14 @@ struct Matrix {
         const V up = power_of_two(shift), down = power_of_two(-shift);
         const Mask<V> gains =
             column > 0 && row > 0 && column * up + row * down < (column + row) * T(0.95);
-        if (any(gains)) {
-          changed = true;
-          PS_UNROLL
-          for (int j = 0; j < n; ++j) {
-            set(j, i, (*this)(j, i) * (gains ? up : splat<V>(1)));
-            set(i, j, (*this)(i, j) * (gains ? down : splat<V>(1)));
-          }
-        }
-        set(i, i, diagonal);
+        if (!any(gains || isolated)) continue;
+        const V unchanged = splat<V>(1);
+        changed = true;
+        team.each_item(0, n, [&](int j) {
+          if (j == i) return;
+          set(j, i, (*this)(j, i) * (isolated ? V{} : gains ? up : unchanged));
+          set(i, j, (*this)(i, j) * (isolated ? V{} : gains ? down : unchanged));
+        });
       }
     }
   }
@@ -136,7 +149,7 @@ struct Matrix {
   PS_FN V scale_to(T exponent) const {
     V size{};
     each_entry([&](int i, int j) { size = larger(largest_part((*this)(i, j)), size); });
-    const V shift = exponent - exponent_field(size);
+    const V shift = exponent - exponent_field(team.largest(size));
     each_entry([&](int i, int j) { set(i, j, times_power_of_two((*this)(i, j), shift)); });
     return shift;
   }
@@ -147,7 +160,7 @@ struct Matrix {
       PS_UNROLL
       for (int k = n - 2 - (n - 3 - j) % 2; k > j; k -= 2) {
         const Reflector<V, Number> r((*this)(k, j), (*this)(k + 1, j), (*this)(k + 2, j));
-        set(k, j, r.image), set(k + 1, j, Number{}), set(k + 2, j, Number{});
+        set_image(k, j, r.image);
         reflect_rows(r, k, j + 1, n - 1);
         reflect_columns(r, k, 0, n - 1);
       }

@@ -31,7 +31,7 @@ PS_FN V uniform(Bits<V> word) {
 
 // `measures` gets n doubles a row: those of sample first_sample + row.
 struct NormalsTask {
-  static constexpr bool kSharesRows = false;
+  static constexpr bool kRunsAlongRow = false;
   PS_FN static constexpr int columns(int) { return 0; }
 
   template <class Team>

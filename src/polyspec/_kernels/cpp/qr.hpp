@@ -5,7 +5,6 @@
 #pragma once
 
 #include "matrix.hpp"
-#include "sort.hpp"
 #include "two_by_two.hpp"
 
 namespace polyspec::PS_TARGET {
@@ -43,13 +42,15 @@ struct FrancisIteration {
   // Deflates, then finds each lane's block and its trailing shifts. No block reaches past `last`.
   PS_FN void choose_block(int last) {
     const V previous = high;
+    h.team.each_item(1, last + 1, [&](int k) {
+      const Mask<V> splits = previous >= T(k) && (negligible(k) || stalled > kGiveUpAfter);
+      h.set(k, k - 1, select(splits, Number{}, h(k, k - 1)));
+    });
     V start{}, subdiagonal{};
     low = high = V{};
     PS_UNROLL
     for (int k = 1; k <= last; ++k) {
-      const Mask<V> splits = previous >= T(k) && (negligible(k) || stalled > kGiveUpAfter);
-      const Number below = select(splits, Number{}, h(k, k - 1));
-      h.set(k, k - 1, below);
+      const Number below = h(k, k - 1);
       start = largest_part(below) == 0 ? splat<V>(k) : start;
       if (k < 2) continue;
       const Mask<V> open = start <= T(k - 2);
@@ -65,12 +66,7 @@ struct FrancisIteration {
     adjust_shifts(subdiagonal);
   }
 
-  PS_FN static Number from_real(V x) {
-    if constexpr (IsComplex)
-      return as_complex(x);
-    else
-      return x;
-  }
+  PS_FN Number from_real(V x) const { return h.as_number(as_complex(x)); }
 
   PS_FN void adjust_shifts(V subdiagonal) {
     const Mask<V> exceptional = until_exceptional == 0;
@@ -99,10 +95,7 @@ struct FrancisIteration {
         z = select(starts, below * h(k + 2, k + 1), z);
       }
       const Reflector<V, Number> r(x, y, z);
-      if (k > first) {
-        h.set(k, k - 1, select(starts, Number{}, r.image));
-        h.set(k + 1, k - 1, Number{}), h.set(k + 2, k - 1, Number{});
-      }
+      if (k > first) h.set_image(k, k - 1, select(starts, Number{}, r.image));
       h.reflect_rows(r, k, k, last);
       h.reflect_columns(r, k, first, smaller(k + 3, last));
     }
@@ -124,78 +117,6 @@ struct FrancisIteration {
       }
       chase_bulge(first, last);
     }
-  }
-};
-
-// input: matrices; with option kCompanion, coefficients that are nonzero at both ends.
-// Gives sorted eigenvalues in `values`, and `status`.
-template <bool IsComplex>
-struct EigenvaluesTask {
-  enum Option { kGeneral, kCompanion };
-  static constexpr bool kSharesRows = false;
-  PS_FN static constexpr int columns(int n) {
-    return Matrix<AcrossRows<double>, IsComplex>::columns(n) + 2;
-  }
-
-  // Returns the status of each lane, and leaves zeros in the bad ones.
-  template <class Team>
-  PS_FN static typename Team::V read(const Team& team, const Job& job, Matrix<Team, IsComplex> h) {
-    using V = typename Team::V;
-    using Number = typename Matrix<Team, IsComplex>::Number;
-    const int n = team.n;
-    Mask<V> good = every_row(team);
-    if (job.option == kCompanion) {
-      const Number leading = read_number<IsComplex>(team, job.input, n + 1, n);
-      team.each_item(0, n, [&](int k) {
-        const Number a = read_number<IsComplex>(team, job.input, n + 1, k);
-        const Number entry = -quotient(a, leading);
-        good = good && is_finite(entry) &&
-               (largest_part(entry) >= Lanes<V>::tiny || largest_part(a) == 0);
-        h.set(k, n - 1, entry);
-        if (k > 0) h.set(k, k - 1, FrancisIteration<Team, IsComplex>::from_real(splat<V>(1)));
-      });
-    } else {
-      h.each_entry([&](int i, int j) {
-        h.set(i, j, read_number<IsComplex>(team, job.input, n * n, i * n + j));
-        good = good && is_finite(h(i, j));
-      });
-    }
-    if (any(!good))
-      h.each_entry([&](int i, int j) { h.set(i, j, select(good, h(i, j), Number{})); });
-    return good ? splat<V>(kOk) : splat<V>(job.option == kCompanion ? kOutOfRange : kNonFinite);
-  }
-
-  template <class Team>
-  PS_FN static void run(Team team, const Job& job) {
-    using V = typename Team::V;
-    const int n = team.n;
-    const Matrix<Team, IsComplex> h(team);
-    const ComplexColumn<Team> values(team);
-    V status = read(team, job, h);
-    h.balance(job.option == kGeneral);
-    const V shift = h.scale_to(working_exponent<V>());
-    if (job.option == kGeneral) h.reduce_to_hessenberg();
-    status = FrancisIteration<Team, IsComplex>(h).run() ? splat<V>(kNoConvergence) : status;
-
-    team.each_item(0, n, [&](int k) { values.set(k, as_complex(h(k, k))); });
-    team.each_item(1, n, [&](int k) {
-      const Mask<V> coupled = largest_part(h(k, k - 1)) != 0;
-      if (!any(coupled)) return;
-      Complex<V> large, small;
-      solve_two_by_two(as_complex(h(k - 1, k - 1)), as_complex(h(k - 1, k)),
-                       as_complex(h(k, k - 1)), as_complex(h(k, k)), large, small);
-      values.set(k - 1, select(coupled, large, values.get(k - 1)));
-      values.set(k, select(coupled, small, values.get(k)));
-    });
-    team.each_item(0, n, [&](int k) {
-      values.set(k, times_power_of_two(values.get(k), -shift));
-      status = status == 0 && !is_finite(values.get(k)) ? splat<V>(kOutOfRange) : status;
-    });
-    sort_pairs(team, values.re, values.im);
-    const Complex<V> nan{not_a_number<V>(), not_a_number<V>()};
-    write_values(team, job, every_row(team),
-                 [&](int k) { return select(status == 0, values.get(k), nan); });
-    write_per_row(team, job.status, status, every_row(team));
   }
 };
 

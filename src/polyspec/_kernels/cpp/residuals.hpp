@@ -30,7 +30,7 @@ PS_FN V log_separation(const Team& team, const ComplexColumn<Team>& roots, int j
 // The last needs option 1; with option 0 only the first is stored.
 template <bool IsComplex>
 struct ResidualsTask {
-  static constexpr bool kSharesRows = true;
+  static constexpr bool kRunsAlongRow = true;
   PS_FN static constexpr int columns(int) { return 9; }
 
   template <class Team>

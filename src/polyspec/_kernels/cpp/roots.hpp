@@ -29,7 +29,7 @@ struct Ladder {
   using S = typename Team::S;
   using Roots = Iterates<Team>;
 
-  enum Rung { kFormula, kPlain, kCompensated, kFirstDither, kLastDither = kFirstDither + 2 };
+  enum Rung { kFormula, kWarm, kPlain, kCompensated, kFirstDither, kLastDither = kFirstDither + 2 };
   static constexpr int kPlainSweeps = 60, kCompensatedSweeps = 30, kDitheredSweeps = 100;
   static constexpr int kColumns =
       Polynomial<Team>::kColumns + Roots::kColumns + 2 + Expansion<Team>::kColumns;
@@ -127,11 +127,11 @@ struct Ladder {
 
   // Runs the plain iteration and proposes its roots. If `rootwise`, returns the rows in which each
   // of them has a residual near the rounding error.
-  PS_FN Mask<S> solve_plainly(const Job& job, Mask<S> pending, bool rootwise) const {
+  PS_FN Mask<S> solve_plainly(const Job& job, Mask<S> pending, bool warm, bool rootwise) const {
     Team rest = team;
     const PlainProber<Team, IsComplex> prober(rest, p);
     start_from_polygon();
-    if (job.points) {
+    if (warm) {
       start_from_points(job, prober);
       shake(0);
     } else if constexpr (sizeof(T) == 8 && Lanes<V>::width > 1) {
@@ -164,14 +164,15 @@ struct Ladder {
     T* errors = static_cast<T*>(job.measures);
     const S excess = bits_out_of_range();
     Mask<S> pending = excess < Lanes<T>::fraction_bits + 20, solved = !every_row(team);
-    for (int rung = team.n <= 2 && !plain_aberth ? kFormula : kPlain;
+    for (int rung = team.n <= 2 && !plain_aberth ? kFormula : kWarm;
          rung <= kLastDither && any(pending); ++rung) {
+      if (rung == kWarm && !job.points) continue;
       Mask<S> passed = !every_row(team);
-      const bool rootwise = plain_aberth && rung == kPlain;
+      const bool rootwise = plain_aberth && rung <= kPlain;
       if (rung == kFormula)
         propose_by_formula();
-      else if (rung == kPlain)
-        passed = solve_plainly(job, pending, rootwise);
+      else if (rung <= kPlain)
+        passed = solve_plainly(job, pending, rung == kWarm, rootwise);
       else
         solve_compensated(pending, rung);
 
@@ -197,7 +198,7 @@ struct Ladder {
 // Option 0 is `auto`. Option 1 is `aberth`, which leaves the error NaN where it did not need it.
 template <bool IsComplex>
 struct RootsTask {
-  static constexpr bool kSharesRows = true;
+  static constexpr bool kRunsAlongRow = true;
   PS_FN static constexpr int columns(int) {
     return Ladder<AcrossRows<double>, IsComplex>::kColumns;
   }

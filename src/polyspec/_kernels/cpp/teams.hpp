@@ -8,6 +8,9 @@
 //   largest(V), total(V)       reduce what each_vector accumulated to an S
 //   spread(S)                  the V that holds it for every index
 //   within(j, end)             masks the lanes that each_vector carried past the end
+//
+// A team may be many GPU threads, each running the whole kernel. So scratch is written only inside
+// the each_ loops, and one index of such a loop must not touch what another one writes.
 #pragma once
 
 #include "complex.hpp"
@@ -82,16 +85,19 @@ struct AcrossRows {
   PS_FN S largest(V value) const { return value; }
   PS_FN S total(V value) const { return value; }
 
-  // Exchanges entry j with an entry that differs from row to row.
-  PS_FN void exchange(Column column, int j, S other) const {
-    const V mine = column.load(j);
-    column.store(j, from_lanes<V>([&](int i) {
-                   T& theirs =
-                       reinterpret_cast<T*>(column.data + int(lane(other, i)) * int64(stride))[i];
-                   const T taken = theirs;
-                   theirs = lane(mine, i);
-                   return taken;
-                 }));
+  // In each column, exchanges entry j with an entry that differs from row to row.
+  template <int Count>
+  PS_FN void exchange(const Column (&columns)[Count], int j, S other) const {
+    for (const Column& column : columns) {
+      const V mine = column.load(j);
+      column.store(j, from_lanes<V>([&](int i) {
+                     T& theirs =
+                         reinterpret_cast<T*>(column.data + int(lane(other, i)) * int64(stride))[i];
+                     const T taken = theirs;
+                     theirs = lane(mine, i);
+                     return taken;
+                   }));
+    }
   }
 
   // Entry k of each row of `width` numbers. Lanes past the last row repeat it.
@@ -113,12 +119,19 @@ struct AcrossRows {
   }
 };
 
+template <class Column>
+PS_FN void swap_entries(Column column, int i, int j) {
+  const auto first = column.get(i);
+  column.set(i, column.get(j)), column.set(j, first);
+}
+
 // What the teams that share one row have in common.
 template <class Number>
 struct OneRow {
   using T = Number;
   using S = Number;
   static constexpr bool kOneRow = true;
+  static constexpr bool kFixedOrder = false;
 
   int n;
   int64 row;

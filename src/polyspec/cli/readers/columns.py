@@ -12,6 +12,8 @@ _LABEL_NAME = re.compile(
     re.IGNORECASE,
 )
 _NUMBERED_NAME = re.compile(r"(\D*)(\d{1,6})[)\]]?")
+_POWER_NAME = re.compile(r"(1|const(?:ant)?)|[a-z](?:(?:\^|\*\*)(\d{1,6})|([²³]))?", re.IGNORECASE)
+_PART_NAME = re.compile(r"(?:^|[\W_\d])(?:im|imag|imaginary)(?:$|[\W_\d])", re.IGNORECASE)
 
 
 def find_label_columns(header: list[str], table: list[list[str]], *, spaced: bool) -> set[int]:
@@ -69,7 +71,7 @@ def find_label_columns(header: list[str], table: list[list[str]], *, spaced: boo
 
 
 def column_numbering(header: list[str]) -> dict[int, int]:
-    """Find a series of names such as ``a0, a1, a2`` in a header.
+    """Find a series of names such as ``a0, a1, a2`` or ``1, x, x^2`` in a header.
 
     Parameters
     ----------
@@ -90,10 +92,39 @@ def column_numbering(header: list[str]) -> dict[int, int]:
     for column, name in enumerate(header):
         if match := _NUMBERED_NAME.fullmatch(name):
             series.setdefault(match[1], {})[column] = int(match[2])
-    longest = max(series.values(), key=len, default={})
+    longest = max([_powers(header), *series.values()], key=len)
     numbers = sorted(longest.values())
     consecutive = len(numbers) > 1 and numbers == list(range(numbers[0], numbers[-1] + 1))
     return longest if consecutive else {}
+
+
+def _powers(header: list[str]) -> dict[int, int]:
+    matches = {column: _POWER_NAME.fullmatch(name) for column, name in enumerate(header)}
+    return {
+        column: 0 if match[1] else int(match[2] or {"²": 2, "³": 3}.get(match[3], 1))
+        for column, match in matches.items()
+        if match
+    }
+
+
+def names_imaginary_parts(header: list[str]) -> bool:
+    """Tell whether a header suggests that complex numbers are split over two columns.
+
+    Parameters
+    ----------
+    header : list of str
+        The names of the columns.
+
+    Returns
+    -------
+    bool
+
+    Examples
+    --------
+    >>> names_imaginary_parts(["re", "im"]), names_imaginary_parts(["time", "a0"])
+    (True, False)
+    """
+    return any(map(_PART_NAME.search, header))
 
 
 def has_unnamed_index(header: list[str], table: list[list[str]]) -> bool:

@@ -11,7 +11,12 @@ from polyspec.cli.readers.cells import (
     require_clear_separators,
     split_cells,
 )
-from polyspec.cli.readers.columns import column_numbering, find_label_columns, has_unnamed_index
+from polyspec.cli.readers.columns import (
+    column_numbering,
+    find_label_columns,
+    has_unnamed_index,
+    names_imaginary_parts,
+)
 from polyspec.cli.readers.decimal_marks import use_decimal_points
 from polyspec.cli.readers.decoding import decode_lines
 from polyspec.cli.readers.headings import is_heading, strip_comment
@@ -170,6 +175,8 @@ def _take_labels(
         raise InputError(f"line {header_line}: the numbered columns are out of order; sort them")
     if numbers and numbers[0] > numbers[-1]:
         notes.append(f"line {header_line}: the header counts down, as for --order descending")
+    if names_imaginary_parts(header):
+        notes.append(f"line {header_line}: read each column as a coefficient; write a+bi in one")
     if not columns:
         return [""] * len(table), table
     for column in columns:

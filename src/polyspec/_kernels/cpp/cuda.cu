@@ -1,0 +1,49 @@
+// The GPU entry point. polyspec/_kernels/cuda_source.py compiles it once for each variant, with:
+//   PS_TASK, PS_REAL   the task and its number type
+//   PS_COLUMNS(n)      the scratch that the launcher allots to a row, in columns of n + 1 numbers
+//   PS_FIXED_ORDER     to keep a row of that order in one thread's registers, or
+//   PS_GANG            to share a row among blocks; with neither, a thread uses interleaved scratch
+#include "cuda_team.hpp"
+#include "eigenvalues.hpp"
+#include "normals.hpp"
+#include "residuals.hpp"
+#include "roots.hpp"
+
+using namespace polyspec;
+using namespace polyspec::device;
+
+static_assert(PS_TASK::columns(7) == PS_COLUMNS(7) && PS_TASK::columns(8) == PS_COLUMNS(8),
+              "the launcher and the kernel disagree about the scratch");
+
+extern "C" __global__ void __launch_bounds__(kBlockThreads)
+    run_task(const void* input, const void* points, void* values, void* measures,
+             signed char* status, [[maybe_unused]] PS_REAL* scratch,
+             [[maybe_unused]] uint64* arrivals, int64 rows, int64 n, int64 option, double tolerance,
+             uint64 seed, uint64 first_sample) {
+  const Job job{input, points, values,    measures, status,      rows,
+                n,     option, tolerance, seed,     first_sample};
+#ifdef PS_GANG
+  // A row's scratch ends with one number for each of its blocks.
+  const int blocks = int(gridDim.x / rows);
+  const int64 row = blockIdx.x / blocks, length = PS_TASK::columns(int(n)) * (n + 1);
+  PS_REAL* own = scratch + row * (length + blocks);
+  PS_TASK::run(Gang<PS_REAL>{{int(n), row},
+                             own,
+                             int(blockIdx.x % blocks),
+                             blocks,
+                             own + length,
+                             blocks > 1 ? arrivals + row : nullptr},
+               job);
+#else
+  const int64 row = int64(blockIdx.x) * kBlockThreads + threadIdx.x;
+  if (row >= rows) return;
+#ifdef PS_FIXED_ORDER
+  PS_REAL registers[PS_TASK::columns(PS_FIXED_ORDER) * (PS_FIXED_ORDER + 1)];
+  PS_TASK::run(AcrossRows<PS_REAL, Fixed<PS_FIXED_ORDER> >{{}, row, rows, registers, {}}, job);
+#else
+  // Entry k of every row is stored side by side, so that a warp's accesses coalesce.
+  const int64 stride = int64(gridDim.x) * kBlockThreads;
+  PS_TASK::run(AcrossRows<PS_REAL, int, int64>{int(n), row, rows, scratch + row, stride}, job);
+#endif
+#endif
+}

@@ -1,0 +1,117 @@
+"""Compiling the CUDA kernels with NVRTC, and keeping the results on disk.
+
+CuPy's own compiler always flushes single-precision subnormals, which would make the kernels wrong
+near underflow. So we compile through its NVRTC binding, and give it the finished binary.
+"""
+
+import atexit
+import contextlib
+import functools
+import hashlib
+import os
+import re
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from polyspec._kernels.cuda_device import CudaError, import_cupy
+from polyspec._kernels.cuda_source import Variant
+
+
+class Compiled(NamedTuple):
+    """A binary, and what one of its threads uses."""
+
+    cubin: bytes
+    registers: int
+    stack_bytes: int
+    spill_bytes: int
+
+
+def compiler_options(architecture: str) -> tuple[str, ...]:
+    """Return the options for an architecture such as "80". The rounding must be IEEE's."""
+    return (
+        f"--gpu-architecture=sm_{architecture}",
+        "--std=c++17",
+        "--fmad=false",
+        "--ftz=false",
+        "--prec-div=true",
+        "--prec-sqrt=true",
+        "--ptxas-options=-v",
+    )
+
+
+def _nvrtc() -> Any:
+    nvrtc = import_cupy().cuda.nvrtc
+    try:
+        nvrtc.getVersion()
+    except (RuntimeError, OSError) as error:
+        raise CudaError(
+            "NVRTC, the CUDA compiler library, was not found; install the CUDA Toolkit, or "
+            'pip install "cupy-cuda13x[ctk]" (cuda12x for CUDA 12)'
+        ) from error
+    return nvrtc
+
+
+def compile_variant(variant: Variant, architecture: str) -> Compiled:
+    """Compile one kernel. This needs neither a GPU nor a driver."""
+    nvrtc = _nvrtc()
+    program = nvrtc.createProgram(variant.source(), f"{variant.name}.cu", (), ())
+    try:
+        nvrtc.compileProgram(program, compiler_options(architecture))
+        # CuPy takes the binary for a C string, and drops its last byte, which is zero.
+        cubin, log = nvrtc.getCUBIN(program) + b"\0", nvrtc.getProgramLog(program)
+    except nvrtc.NVRTCError as error:
+        log = nvrtc.getProgramLog(program)
+        cause = next((line for line in log.splitlines() if "error" in line), error)
+        raise CudaError(
+            f"NVRTC could not compile {variant.name} for sm_{architecture} ({cause}); "
+            "install a CUDA Toolkit that supports this GPU"
+        ) from RuntimeError(log)
+    finally:
+        nvrtc.destroyProgram(program)
+    patterns = (r"Used (\d+) registers", r"(\d+) bytes stack frame", r"(\d+) bytes spill stores")
+    return Compiled(cubin, *(max(map(int, re.findall(p, log)), default=-1) for p in patterns))
+
+
+def binary_path(variant: Variant, architecture: str) -> Path:
+    """Return a file that holds the kernel, compiling it unless the cache has a sound copy."""
+    recipe = (variant.source(), compiler_options(architecture), _nvrtc().getVersion())
+    stem = f"{variant.name}-{_digest(repr(recipe).encode())}"
+    # A name ends with the digest of the contents, so a damaged file is never loaded.
+    with contextlib.suppress(OSError, RuntimeError):
+        for path in _cache_folder().glob(f"{stem}-*.cubin"):
+            if path.stem.endswith(_digest(path.read_bytes())):
+                return path
+    cubin = compile_variant(variant, architecture).cubin
+    name = f"{stem}-{_digest(cubin)}.cubin"
+    with contextlib.suppress(OSError, RuntimeError):  # a read-only or missing home
+        return _store(_cache_folder() / name, cubin)
+    return _store(_private_folder() / name, cubin)
+
+
+def _digest(contents: bytes) -> str:
+    return hashlib.sha256(contents).hexdigest()[:16]
+
+
+def _cache_folder() -> Path:
+    if chosen := os.environ.get("POLYSPEC_CACHE_DIR"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "polyspec"
+
+
+@functools.cache
+def _private_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="polyspec-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def _store(path: Path, contents: bytes) -> Path:
+    """Write by rename, because the jobs of a cluster may share the folder."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        draft = Path(folder, path.name)
+        draft.write_bytes(contents)
+        draft.replace(path)
+    return path
