@@ -2,24 +2,34 @@
 
 import pytest
 
-from tests.support.backends import DEFAULT_BACKENDS, open_backend
+from tests.support.backends import default_backends, open_backend
 
 
 def pytest_addoption(parser):
     parser.addoption(
         "--backend",
         action="append",
-        help=f"run on this backend alone; may be repeated (default: {' '.join(DEFAULT_BACKENDS)})",
+        help="run only the tests that take a backend, on this one; may be repeated",
     )
 
 
 def pytest_generate_tests(metafunc):
     if "backend" in metafunc.fixturenames:
-        names = metafunc.config.getoption("backend") or DEFAULT_BACKENDS
+        names = metafunc.config.getoption("backend") or default_backends()
+        if metafunc.definition.get_closest_marker("cuda"):
+            names = [name for name in names if name in ("cupy", "emulated")]
         metafunc.parametrize("backend", names, indirect=True)
+
+
+def pytest_collection_modifyitems(config, items):
+    def wanted(item):
+        if "backend" not in getattr(item, "fixturenames", ()):
+            return not config.getoption("backend")
+        return isinstance(item.callspec.params["backend"], str)  # or there is none to run it on
+
+    items[:] = filter(wanted, items)
 
 
 @pytest.fixture
 def backend(request, monkeypatch):
-    with open_backend(request.param, monkeypatch) as opened:
-        yield opened
+    return open_backend(request.param, monkeypatch)

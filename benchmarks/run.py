@@ -3,6 +3,7 @@
 Run it on an idle machine: ``python benchmarks/run.py``. It exits with 1 if a target is missed.
 """
 
+import contextlib
 import functools
 import os
 import subprocess
@@ -17,7 +18,9 @@ import peers
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import polyspec as ps
+from polyspec._core.host import from_host, to_host
 from polyspec._kernels import cpu_path
+from polyspec._kernels.cuda_device import using_device
 
 BASELINE = "stacked eigvals"
 REPEATS = 5
@@ -35,6 +38,20 @@ class Entry:
     count: int
     seconds: float = np.inf
     """A polynomial, in the best run."""
+
+
+def gpu() -> list[object]:
+    """Return an array on the GPU in a list, which is empty if there is no GPU."""
+    with contextlib.suppress(ps.CudaError), using_device("cuda") as like:
+        return [like]
+    return []
+
+
+def solve_on_gpu(coeffs: object, method: str) -> object:
+    """Solve, and wait for the end. The best run leaves out the compilation in the first."""
+    roots = ps.polyroots(coeffs, method=method)
+    to_host(roots[-1])
+    return roots
 
 
 def measure(degree: int, gsl: peers.Solver | None) -> dict[str, tuple[float, float]]:
@@ -56,13 +73,17 @@ def measure(degree: int, gsl: peers.Solver | None) -> dict[str, tuple[float, flo
         "aberth": entry(ps.polyroots, coeffs[: 8 * count], method="aberth", workers=1),
         "auto": entry(ps.polyroots, coeffs[: 8 * count], workers=1),
     }
+    if like := gpu():
+        for method, rows in (("qr", 2 * count), ("auto", 16 * count)):
+            on_device = from_host(coeffs[:rows], like[0])
+            entries[f"{method}, GPU"] = entry(solve_on_gpu, on_device, method=method)
     errors = {}
     for _ in range(REPEATS):  # in turn, so that a slow spell of the machine hits them alike
         for name, each in entries.items():
             started = time.perf_counter()
             roots = each.solve()
             each.seconds = min(each.seconds, (time.perf_counter() - started) / each.count)
-            errors[name] = roots[: min(len(few), 5000)]
+            errors[name] = to_host(roots[: min(len(few), 5000)])
     return {
         name: (entries[name].seconds, worst_error(coeffs[: len(roots)], roots))
         for name, roots in errors.items()

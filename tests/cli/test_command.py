@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import subprocess
 import sys
@@ -55,6 +56,8 @@ def test_json_has_no_bare_nan(capsys):
         "scan --degree 3 --samples 5 --ensemble gauss",
         "scan --degree 900 --samples 5 --ensemble weyl",
         "scan --degree 30000 --samples 5 --method qr",
+        "scan --degree 3 --samples 5 --device gpu",
+        "selftest --device gpu",
         "roots no-such-file.csv",
     ],
 )
@@ -101,7 +104,7 @@ def test_selftest_names_the_path_and_passes(switch, monkeypatch, capsys):
 def test_every_check_of_the_selftest_can_fail(monkeypatch, capsys):
     def spoiled(check):
         wrong = check.compute(check.batch) * 1.1
-        return selftest_checks.Check(check.name, lambda batch: wrong, check.batch, check.passes)
+        return dataclasses.replace(check, compute=lambda batch: wrong)
 
     monkeypatch.setattr(selftest, "checks", lambda: map(spoiled, selftest_checks.checks()))
     assert main(["selftest"]) == 1

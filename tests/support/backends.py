@@ -3,6 +3,8 @@
 import contextlib
 import dataclasses
 import functools
+import importlib
+import importlib.util
 from typing import Any
 
 import array_api_compat
@@ -11,9 +13,10 @@ import numpy as np
 import pytest
 
 import polyspec
+from polyspec._core.host import to_host
 from polyspec._kernels import cpu
-
-DEFAULT_BACKENDS = ["kernels", "numpy", "strict"]
+from polyspec._kernels.cuda_device import using_device
+from tests.support import cuda_double
 
 needs_kernels = pytest.mark.skipif(not cpu.TARGETS, reason="the kernels are not built")
 
@@ -39,7 +42,7 @@ class Backend:
         probe = self.asarray(np.zeros(1, np.float32))
         assert array_api_compat.array_namespace(result) is array_api_compat.array_namespace(probe)
         assert array_api_compat.device(result) == array_api_compat.device(probe)
-        return result if self.xp is np else np.array(np.from_dlpack(result, device="cpu"))
+        return result if self.xp is np else np.array(to_host(result))
 
     def call(self, function, *arguments, **options):
         moved = {name: self.asarray(value) for name, value in options.items()}
@@ -53,17 +56,40 @@ class Backend:
         return by_cost[self.cost]
 
 
-@contextlib.contextmanager
+@functools.cache
+def default_backends():
+    names = ["kernels", "numpy", "strict"]
+    if importlib.util.find_spec("cupy"):
+        with contextlib.suppress(polyspec.CudaError), using_device("cuda"):
+            names.append("cupy")
+    return names
+
+
 def open_backend(name, monkeypatch):
-    if name == "strict":
-        yield Backend(name, array_api_strict, array_api_strict.Device("device1"), 2)
-    elif name == "numpy":
-        monkeypatch.setenv("POLYSPEC_KERNELS", "0")
-        yield Backend(name, np, "cpu", 1)
-    elif name == "kernels" or name in cpu.TARGETS:
-        if not cpu.TARGETS:
-            pytest.skip("the kernels are not built")
-        monkeypatch.setenv("POLYSPEC_KERNELS", "1" if name == "kernels" else name)
-        yield Backend(name, np, "cpu", 0)
-    else:
+    """A name that ends in -api turns the kernels off."""
+    library, without_kernels = name.removesuffix("-api"), name.endswith("-api")
+    monkeypatch.setenv("POLYSPEC_KERNELS", "0" if without_kernels or name == "numpy" else "1")
+    cost = 2 if without_kernels else 0
+    if library == "strict":
+        return Backend(name, array_api_strict, array_api_strict.Device("device1"), 2)
+    if library == "numpy":
+        return Backend(name, np, "cpu", 1)
+    if library == "torch":
+        return Backend(name, importlib.import_module("torch"), "cpu", cost)
+    if library == "jax":
+        jax = importlib.import_module("jax")
+        jax.config.update("jax_enable_x64", True)
+        return Backend(name, jax.numpy, jax.devices("cpu")[0], cost)
+    if library in ("cupy", "emulated"):
+        if library == "emulated":
+            cuda_double.install()
+            cuda_double.machine.reset()
+        xp = importlib.import_module("array_api_compat.cupy")
+        # The last device, which is not the current one if there are several.
+        return Backend(name, xp, xp.cuda.Device(xp.cuda.runtime.getDeviceCount() - 1), cost)
+    if name != "kernels" and name not in cpu.TARGETS:
         raise pytest.UsageError(f"there is no backend {name!r} here")
+    if not cpu.TARGETS:
+        pytest.skip("the kernels are not built")
+    monkeypatch.setenv("POLYSPEC_KERNELS", "1" if name == "kernels" else name)
+    return Backend(name, np, "cpu", 0)

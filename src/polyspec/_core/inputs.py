@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -155,6 +156,8 @@ def _as_floats(name: str, value: Any, rescale_rows: bool) -> tuple[Array, Array 
         return value, None
     if isinstance(value, list | tuple) and value and all(map(_is_foreign, value)):
         value = namespace_of(value[0]).stack(value)
+    if array_api_compat.is_jax_array(value) and isinstance(value, sys.modules["jax"].core.Tracer):
+        raise TypeError(f"{name} is being traced; call polyspec outside jax.jit, vmap and grad")
     if array_api_compat.is_torch_array(value):
         # No result is differentiable, and DLPack has no lazy conjugates.
         value = value.detach().resolve_conj().resolve_neg()

@@ -1,10 +1,10 @@
 """Exact scaling by powers of two. The standard has no frexp or ldexp; exponents are floats."""
 
-import functools
 from typing import Any
 
 import numpy as np
 
+from polyspec._core.host import from_host
 from polyspec._core.namespaces import (
     Array,
     DType,
@@ -17,6 +17,8 @@ from polyspec._core.namespaces import (
 
 NO_EXPONENT = -(2.0**30)
 """Stands for the exponent, and the logarithm, of zero."""
+
+_TABLES: dict[tuple[Namespace, str, int], tuple[Array, DType]] = {}
 
 
 def clamp(x: Array, low: float, high: float) -> Array:
@@ -39,17 +41,17 @@ def exponent_of(x: Array) -> Array:
 def power_of_two(exponent: Array) -> Array:
     """Return 2**exponent for whole exponents, zero below the normal range and capped above it."""
     xp, bias = namespace_of(exponent), precision_of(exponent).max_exponent
-    table, indices = _powers(xp, device_of(exponent), exponent.dtype, bias)
+    key = (xp, repr(device_of(exponent)), bias)  # CuPy's devices cannot be hashed
+    table, indices = _TABLES.get(key) or _TABLES.setdefault(key, _powers(exponent, bias))
     positions = xp.astype(clamp(exponent, -bias, bias) + bias, indices)
     return xp.reshape(xp.take(table, xp.reshape(positions, (-1,)), axis=0), exponent.shape)
 
 
-@functools.lru_cache(maxsize=32)
-def _powers(xp: Namespace, device: Any, dtype: DType, bias: int) -> tuple[Array, DType]:
+def _powers(like: Array, bias: int) -> tuple[Array, DType]:
     # A table, because no library promises that pow or exp2 is exact.
     powers = np.ldexp(1.0, np.arange(-bias, bias + 1))
     powers[0] = 0
-    table = xp.asarray(powers.tolist(), dtype=dtype, device=device)
+    table = from_host(powers.tolist(), like, like.dtype)
     return table, index_dtype(table)
 
 

@@ -47,10 +47,14 @@ def _nvrtc() -> Any:
         nvrtc.getVersion()
     except (RuntimeError, OSError) as error:
         raise CudaError(
-            "NVRTC, the CUDA compiler library, was not found; install the CUDA Toolkit, or "
-            'pip install "cupy-cuda13x[ctk]" (cuda12x for CUDA 12)'
+            "NVRTC, the CUDA compiler library, was not found; "
+            'pip install "polyspec[cuda13]", or [cuda12] if nvidia-smi shows CUDA 12'
         ) from error
     return nvrtc
+
+
+def _nvrtc_version() -> Any:
+    return _nvrtc().getVersion()
 
 
 def compile_variant(variant: Variant, architecture: str) -> Compiled:
@@ -76,7 +80,7 @@ def compile_variant(variant: Variant, architecture: str) -> Compiled:
 
 def binary_path(variant: Variant, architecture: str) -> Path:
     """Return a file that holds the kernel, compiling it unless the cache has a sound copy."""
-    recipe = (variant.source(), compiler_options(architecture), _nvrtc().getVersion())
+    recipe = (variant.source(), compiler_options(architecture), _nvrtc_version())
     stem = f"{variant.name}-{_digest(repr(recipe).encode())}"
     # A name ends with the digest of the contents, so a damaged file is never loaded.
     with contextlib.suppress(OSError, RuntimeError):

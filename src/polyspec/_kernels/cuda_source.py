@@ -15,7 +15,8 @@ BLOCK_THREADS = 128
 """As in ``cpp/cuda_team.hpp``."""
 
 MAX_REGISTER_ORDER = 4
-"""Above this, a row's state no longer fits in a thread's 255 registers."""
+"""Above this, a row's state no longer fits in a thread's 255 registers. A complex matrix stops
+fitting one order earlier."""
 
 _STRUCTS = {
     Task.ROOTS: "RootsTask",
@@ -49,9 +50,10 @@ class Variant(NamedTuple):
     @classmethod
     def choose(cls, task: Task, kind: str, n: int) -> "Variant":
         """Choose by n and never by the batch, because the layouts round differently."""
-        if task is Task.NORMALS or MAX_REGISTER_ORDER < n < SHARED_ROW_DEGREE:
+        in_registers = MAX_REGISTER_ORDER - (task is Task.EIGENVALUES and kind in "FD")
+        if task is Task.NORMALS or in_registers < n < SHARED_ROW_DEGREE:
             return cls(task, kind, Layout.INTERLEAVED)
-        if n <= MAX_REGISTER_ORDER:
+        if n <= in_registers:
             return cls(task, kind, Layout.REGISTERS, n)
         return cls(task, kind, Layout.SHARED)
 

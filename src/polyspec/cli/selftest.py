@@ -1,31 +1,104 @@
 """The ``polyspec selftest`` command."""
 
 import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 import click
+import numpy as np
 
 from polyspec import __version__
-from polyspec._kernels import cpu_path
+from polyspec._core.host import from_host, to_host
+from polyspec._core.namespaces import Array, namespace_of
+from polyspec._kernels import CudaError, cpu_path, launcher_for
+from polyspec._kernels.cuda_compiler import binary_path, compile_variant
+from polyspec._kernels.cuda_device import import_cupy, using_device
+from polyspec._kernels.cuda_source import Variant, all_variants
 from polyspec._kernels.threads import usable_cores
-from polyspec.cli.selftest_checks import checks
+from polyspec.cli.selftest_checks import Check, checks
+
+ARCHITECTURES = ("80", "90")
+
+_Result = TypeVar("_Result")
 
 
 @click.command("selftest")
-@click.option("--device", type=click.Choice(["cpu"]), default="cpu", show_default=True)
-def selftest_command(device: str) -> None:
+@click.option("--device", default="cpu", show_default=True, metavar="[cpu|cuda|cuda:N]")
+@click.option(
+    "--compile-only", is_flag=True, help="Compile every CUDA kernel with NVRTC. Needs no GPU."
+)
+def selftest_command(device: str, compile_only: bool) -> None:
     """Say which path is active, and check it. Exits with 1 if a check fails."""
+    if compile_only:
+        _compile_everything()
+        return
+    try:
+        with using_device(device) as like:
+            outcomes = [*(_check_cpu() if device == "cpu" else _check_gpu(like))]
+    except ValueError as error:
+        raise click.UsageError(str(error)) from error
+    click.echo(f"{sum(outcomes)} of {len(outcomes)} checks passed on {device}")
+    if not all(outcomes):
+        raise click.exceptions.Exit(1)
+
+
+def _for_each_variant(work: Callable[[Variant], _Result]) -> Iterator[_Result]:
+    pool = ThreadPoolExecutor(usable_cores())
+    try:
+        yield from pool.map(work, all_variants())
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _compile_everything() -> None:
+    def describe(variant: Variant) -> str:
+        usage = [compile_variant(variant, architecture)[1:] for architecture in ARCHITECTURES]
+        return f"{variant.name:<36}" + "".join("{:>18}{:>7}{:>7}".format(*u) for u in usage)
+
+    headings = (f"{f'sm_{name} registers':>18}  stack spills" for name in ARCHITECTURES)
+    for count, line in enumerate(_for_each_variant(describe), start=1):
+        click.echo(line if count > 1 else f"{'kernel':<36}{''.join(headings)}\n{line}")
+    click.echo(f"{count} kernels compiled, and none was run. Stack and spills are in bytes.")
+
+
+def _announce(check: Check, passed: bool, rate: float) -> bool:
+    click.echo(f"{'pass' if passed else 'FAIL'}  {check.name:<42}{rate:>14,.0f} a second")
+    return passed
+
+
+def _check_cpu() -> Iterator[bool]:
     path = cpu_path()
     if path.target is None:
         click.echo(f"polyspec {__version__}, path: array API, because {path.reason}")
     else:
         click.echo(f"polyspec {__version__}, path: {path.target} kernels on {usable_cores()} cores")
-    outcomes = []
     for check in checks():
         started = time.perf_counter()
         result = check.compute(check.batch)
         rate = len(check.batch) / (time.perf_counter() - started)
-        outcomes.append(check.passes(result))
-        click.echo(f"{'pass' if outcomes[-1] else 'FAIL'}  {check.name:<40}{rate:>12,.0f} a second")
-    click.echo(f"{sum(outcomes)} of {len(outcomes)} checks passed on the {device.upper()}")
-    if not all(outcomes):
-        raise click.exceptions.Exit(1)
+        yield _announce(check, check.passes(result), rate)
+
+
+def _check_gpu(like: Array) -> Iterator[bool]:
+    if launcher_for(like) is None:
+        raise CudaError("the CUDA kernels are off; unset POLYSPEC_KERNELS, and use an NVIDIA GPU")
+    xp, device = namespace_of(like), like.device
+    name = import_cupy().cuda.runtime.getDeviceProperties(device.id)["name"].decode()
+    architecture = device.compute_capability
+    click.echo(f"polyspec {__version__}, path: CUDA kernels on {name} (sm_{architecture})")
+    click.echo("Compiling the kernels, which takes minutes the first time.", err=True)
+    list(_for_each_variant(lambda variant: binary_path(variant, architecture)))
+    for check in checks(for_gpu=True):
+        batch = from_host(check.batch, like)
+        found = to_host(check.compute(batch))
+        passed = check.passes(found) and check.agree(check.compute(check.batch), found)
+        # Enough copies to fill the device, each of which must give the same bits again.
+        copies = device.attributes["MultiProcessorCount"] if check.fills_one_processor else 1
+        batch = xp.concat([batch] * copies)
+        started = time.perf_counter()
+        result = check.compute(batch)
+        to_host(result[-1:])
+        rate = len(batch) / (time.perf_counter() - started)
+        passed = passed and np.array_equal(to_host(result), np.concatenate([found] * copies))
+        yield _announce(check, passed, rate)

@@ -1,5 +1,6 @@
 """The problems that ``polyspec selftest`` solves, each with an answer from elsewhere."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterator
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 
 import polyspec as ps
 from polyspec._core.namespaces import Array
+from polyspec._kernels.cuda import SEVERAL_BLOCKS_DEGREE
+from polyspec._kernels.cuda_source import MAX_REGISTER_ORDER
 from polyspec.montecarlo.normals import standard_normals
 from polyspec.rootfinding.solvers import METHODS
 
@@ -26,15 +29,25 @@ class Check:
     compute: Callable[[Array], Array]
     batch: HostArray
     passes: Callable[[HostArray], bool]
+    agree: Callable[[HostArray, HostArray], bool]
+    """Whether the results from two devices are as close as they should be."""
+    fills_one_processor: bool = True
+    """Whether a GPU should get a copy of the batch for each of its multiprocessors."""
 
 
-def checks() -> Iterator[Check]:
+def checks(*, for_gpu: bool = False) -> Iterator[Check]:
     """Yield checks that between them run every kernel in each of its forms."""
-    for degree, count in ((4, 1000), (20, 200), (100, 3)):
+    # A GPU has a kernel for each of the lowest degrees.
+    low = range(1, MAX_REGISTER_ORDER + 1) if for_gpu else [MAX_REGISTER_ORDER]
+    for degree, count in (*((n, 1000) for n in low), (20, 200), (100, 3)):
         for dtype in ("float64", "complex128", "float32", "complex64"):
             yield from _solver_checks(degree, count, np.dtype(dtype))
         for dtype in ("float64", "complex128"):
             yield from _scan_checks(degree, count, np.dtype(dtype))
+    if for_gpu:
+        yield _several_blocks_check()
+        for check in _scan_checks(SEVERAL_BLOCKS_DEGREE, 1, np.dtype("float64")):
+            yield dataclasses.replace(check, fills_one_processor=False)
     yield _multiple_root_check()
     yield _sampling_check()
 
@@ -44,7 +57,7 @@ def _gaussian(shape: tuple[int, ...], dtype: np.dtype[Any]) -> HostArray:
     return np.asarray(real + 1j * imag if dtype.kind == "c" else real).astype(dtype)
 
 
-def _matches(expected: HostArray, tolerance: float, found: HostArray) -> bool:
+def _matches(tolerance: float, expected: HostArray, found: HostArray) -> bool:
     """Tell whether, in each row, every number of either set is near one of the other."""
     gaps = abs(found[:, :, None] - expected[:, None, :]) / (1 + abs(expected[:, None, :]))
     return bool(np.maximum(gaps.min(axis=1), gaps.min(axis=2)).max() <= tolerance)
@@ -52,15 +65,25 @@ def _matches(expected: HostArray, tolerance: float, found: HostArray) -> bool:
 
 def _solver_checks(n: int, count: int, dtype: np.dtype[Any]) -> Iterator[Check]:
     coeffs, matrices = _gaussian((count, n + 1), dtype), _gaussian((count, n, n), dtype)
-    tolerance = 1000 * n * float(np.finfo(dtype).eps)  # for condition numbers up to about 1000
+    # For condition numbers up to about 1000.
+    agree = functools.partial(_matches, 1000 * n * float(np.finfo(dtype).eps))
     roots = np.array([polynomial.polyroots(row) for row in coeffs.astype(complex)])
     for method in METHODS:
         solve = functools.partial(ps.polyroots, method=method, on_failure="ignore")  # type: ignore[arg-type]
-        passes = functools.partial(_matches, roots, tolerance)
-        yield Check(f"{method}, degree {n}, {dtype}", solve, coeffs, passes)
-    passes = functools.partial(_matches, np.linalg.eigvals(matrices.astype(complex)), tolerance)
+        passes = functools.partial(agree, roots)
+        yield Check(f"{method}, degree {n}, {dtype}", solve, coeffs, passes, agree)
+    passes = functools.partial(agree, np.linalg.eigvals(matrices.astype(complex)))
     eigvals = functools.partial(ps.eigvals, on_failure="ignore")
-    yield Check(f"eigvals, order {n}, {dtype}", eigvals, matrices, passes)
+    yield Check(f"eigvals, order {n}, {dtype}", eigvals, matrices, passes, agree)
+
+
+def _several_blocks_check() -> Check:
+    n = SEVERAL_BLOCKS_DEGREE
+    coeffs, agree = np.zeros((1, n + 1)), functools.partial(_matches, 1e-14)
+    coeffs[0, ::n] = -1, 1
+    passes = functools.partial(agree, np.exp(2j * np.pi * np.arange(n) / n)[None, :])
+    solve = functools.partial(ps.polyroots, on_failure="ignore")
+    return Check(f"auto, degree {n}, float64", solve, coeffs, passes, agree, False)
 
 
 def _scan_checks(n: int, count: int, dtype: np.dtype[Any]) -> Iterator[Check]:
@@ -75,6 +98,7 @@ def _scan_checks(n: int, count: int, dtype: np.dtype[Any]) -> Iterator[Check]:
             functools.partial(ps.backward_error, roots=roots, kind=kind),  # type: ignore[arg-type]
             coeffs,
             functools.partial(np.allclose, b=expected, rtol=1e-4, atol=0),
+            functools.partial(np.allclose, rtol=1e-5, atol=0),
         )
 
 
@@ -89,9 +113,9 @@ def _multiple_root_check() -> Check:
         errors = [abs(math.fsum([*row.real, n])) / n for row in roots]
         return bool(max(errors) <= 10 * n * np.finfo(float).eps)
 
-    return Check(
-        "auto, a tenfold root", functools.partial(ps.polyroots, on_failure="ignore"), coeffs, passes
-    )
+    solve = functools.partial(ps.polyroots, on_failure="ignore")
+    agree = functools.partial(_matches, 0.1)  # the cluster's radius is about eps ** (1 / n)
+    return Check("auto, a tenfold root", solve, coeffs, passes, agree)
 
 
 def _sampling_check() -> Check:
@@ -106,4 +130,6 @@ def _sampling_check() -> Check:
         lambda like: standard_normals(0, 0, (count, width), like),
         np.empty((count, 0)),
         passes,
+        np.array_equal,
+        fills_one_processor=False,
     )

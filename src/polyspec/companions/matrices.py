@@ -110,7 +110,9 @@ def block_companion(coeffs: ArrayLike, *, on_failure: OnFailure = "warn") -> Arr
     )
 
     side_by_side = xp.permute_dims(blocks[:, :degree, ...], (0, 2, 1, 3))
-    monic = xp.linalg.solve(leading, xp.reshape(side_by_side, (count, size, degree * size)))
+    monic = xp.reshape(side_by_side, (count, size, degree * size))
+    if degree:  # CuPy cannot solve for no columns
+        monic = xp.linalg.solve(leading, monic)
     stacked = xp.permute_dims(xp.reshape(monic, (count, size, degree, size)), (0, 2, 1, 3))
     last_column = 0.0 - xp.reshape(stacked, (count, degree * size, size))
     status = flag_nonfinite(status, last_column, Status.OUT_OF_RANGE)

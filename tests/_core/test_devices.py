@@ -1,0 +1,98 @@
+"""Every public array function keeps its device, and seldom waits for it."""
+
+import dataclasses
+import inspect
+
+import array_api_strict as strict
+import numpy as np
+import pytest
+
+import polyspec as ps
+from polyspec._core import batching
+from polyspec._core.host import to_host
+from polyspec._kernels import Outputs, cpu, dispatch
+from tests.support.backends import needs_kernels
+from tests.support.public_calls import CALLS, COEFFS, PER_PASS, assert_like_numpy
+
+each_call = pytest.mark.parametrize("call", CALLS, ids=str)
+StrictArray = type(strict.empty(0))
+
+
+def mover(name="device1"):
+    return lambda array: strict.asarray(array, device=strict.Device(name))
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    """The size of each thing that the host reads. Masks as indices, which wait too, are refused."""
+    sizes = []
+
+    def count(owner, name, size):
+        def counted(array, *arguments, original=getattr(owner, name), **options):  # noqa: B008
+            sizes.append(size(array))
+            return original(array, *arguments, **options)
+
+        monkeypatch.setattr(owner, name, counted)
+
+    for name in ("bool", "int", "float", "complex", "index", "dlpack"):
+        count(StrictArray, f"__{name}__", lambda array: array.size)
+    for name in ("nonzero", "repeat", "unique_values", "unique_counts", "unique_inverse"):
+        count(strict, name, lambda array: 1)
+    with strict.ArrayAPIStrictFlags(boolean_indexing=False):
+        yield sizes
+
+
+@pytest.fixture
+def device_kernels(monkeypatch):
+    """Let the CPU kernels work in the memory of array-api-strict's devices, as a GPU's would."""
+
+    def launch(job):
+        points = None if job.points is None else job.points._array
+        outputs = cpu.launch(cpu.TARGETS[0], job._replace(input=job.input._array, points=points))
+        return Outputs(*(x if x is None else mover()(x) for x in outputs))
+
+    monkeypatch.setattr(dispatch, "_device_launcher", lambda array: launch)
+
+
+def test_no_public_function_is_left_out():
+    functions = filter(inspect.isfunction, (getattr(ps, name) for name in ps.__all__))
+    assert {call.function for call in CALLS} == set(functions)
+
+
+@each_call
+@pytest.mark.parametrize("device", ["device2", "no_float64"])  # its own argsort fails on no_x64
+def test_results_stay_on_the_device(call, device):
+    results = call.run(mover(device), single=True)
+    assert {result.device for result in results} == {strict.Device(device)}
+    assert_like_numpy(call, map(to_host, results), single=True)
+
+
+@each_call
+def test_the_array_api_path_reads_only_flags(call, waits):
+    call.run(mover())
+    few = waits.copy()
+    waits.clear()
+    call.run(mover(), copies=50)
+    assert waits == few
+    assert set(waits) == {1}
+
+
+@needs_kernels
+@each_call
+@pytest.mark.parametrize("copies", [1, 200])
+def test_the_kernel_path_waits_as_documented(call, copies, waits, device_kernels, monkeypatch):
+    for module in (batching, ps.accuracy.backward, ps.accuracy.inclusion):
+        monkeypatch.setattr(module, "BULK_ENTRIES", 500)  # so that there are several chunks
+    results = call.run(mover(), copies=copies)
+    assert set(waits) == {1}
+    assert len(waits) == call.waits or call.waits == PER_PASS
+    assert_like_numpy(call, (to_host(result)[:2] for result in results), single=False)
+
+
+@needs_kernels
+@pytest.mark.parametrize("copies", [1, 200])
+def test_irregular_rows_cost_one_more_wait(copies, waits, device_kernels):
+    coeffs = np.concatenate([COEFFS, [[0, 1, 1, 0], [1, 1, 1, 0], [np.nan, 1, 1, 1]]])
+    call = dataclasses.replace(CALLS[0], arrays=(coeffs,), options={"on_failure": "ignore"})
+    call.run(mover(), copies=copies)
+    assert waits == [1, 2 * 3 + 3]

@@ -1,0 +1,199 @@
+"""The CUDA kernels against the CPU's, on a GPU or with --backend emulated."""
+
+import numpy as np
+import pytest
+
+import polyspec as ps
+from polyspec._core.host import to_host
+from polyspec._kernels import Job, Task, cuda
+from polyspec._kernels.cuda_source import BLOCK_THREADS, Layout, all_variants
+from polyspec._kernels.tasks import SHARED_ROW_DEGREE
+from polyspec.cli import main
+from tests.support import cuda_double, exact, families
+from tests.support.compare import DTYPES, assert_same_bits, gaussian, paired_with
+from tests.support.public_calls import CALLS, PER_PASS, assert_like_numpy
+
+pytestmark = pytest.mark.cuda
+
+
+@pytest.fixture
+def machine(backend):
+    if backend.name != "emulated":
+        pytest.skip("needs --backend emulated")
+    return cuda_double.machine
+
+
+def job_for(variant):
+    """A job whose last block is ragged."""
+    shared = variant.layout is Layout.SHARED
+    n = variant.order or (SHARED_ROW_DEGREE + 1 if shared else 7)
+    count = 2 if shared else BLOCK_THREADS + 3
+    if variant.task is Task.NORMALS:
+        return Job(variant.task, np.empty((count, 0)), n, seed=2**64 - 1, first_sample=2**62)
+    if variant.task is Task.EIGENVALUES:
+        return Job(variant.task, gaussian((count, n, n), variant.kind), n)
+    coeffs = gaussian((count, n + 1), variant.kind)
+    if variant.task is Task.ROOTS:
+        return Job(variant.task, coeffs, n, tolerance=8 * n * float(np.finfo(variant.kind).eps))
+    roots = np.array([np.polynomial.polynomial.polyroots(row) for row in coeffs], complex)
+    return Job(variant.task, coeffs, n, roots * (1 + 1e-13), int(variant.task is Task.RESIDUALS))
+
+
+def launch_on(backend, job):
+    moved = job._replace(input=backend.asarray(job.input), points=backend.asarray(job.points))
+    return [x if x is None else np.array(to_host(x)) for x in cuda.launch(moved)]
+
+
+def assert_same_outputs(first, second):
+    for one, other in zip(first, second, strict=True):
+        if one is not None:
+            assert_same_bits(one, other)
+
+
+each_variant = pytest.mark.parametrize("variant", [*all_variants()], ids=lambda v: v.name)
+
+
+@each_variant
+def test_agrees_with_the_cpu_kernel_in_any_thread_order(backend, variant):
+    job = job_for(variant)
+    values, measures, status = found = launch_on(backend, job)
+    expected = ps._kernels.launcher_for(job.input)(job)
+    if variant.task is Task.NORMALS:
+        assert_same_bits(measures, expected.measures)
+    elif variant.task is Task.RESIDUALS:
+        np.testing.assert_allclose(measures, expected.measures, 1e-6, 1e-25)
+    elif variant.task is Task.ERRORS:
+        np.testing.assert_allclose(values, expected.values, 1e-6, 1e-25)
+    else:
+        assert not status.any()
+        assert measures is None or (measures <= job.tolerance).all()
+        tolerance = 1000 * job.n * np.finfo(variant.kind).eps
+        for row, other in zip(values, expected.values, strict=True):
+            np.testing.assert_allclose(paired_with(row, other), other, tolerance, tolerance)
+    if backend.name == "emulated":
+        grid = 2  # a block for each shared row, or a full block and a ragged one
+        assert cuda_double.machine.launches == [(variant.name, grid, backend.device.id)]
+        cuda_double.machine.backward = True
+    assert_same_outputs(launch_on(backend, job), found)
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 33, SHARED_ROW_DEGREE])
+def test_the_whole_ladder_and_the_ends_of_the_range(backend, n, dtype):
+    coeffs = families.awkward_rows(n, dtype)
+    result = backend.find_roots(coeffs, on_failure="ignore")
+    np.testing.assert_array_equal(result.status, ps.find_roots(coeffs, on_failure="ignore").status)
+    for row, roots in zip(coeffs[:2], result.roots, strict=False):
+        assert exact.backward_error(row, roots) <= 10 * n * np.finfo(dtype).eps
+    cuda_double.machine.backward = True
+    assert_same_bits(backend.polyroots(coeffs, on_failure="ignore"), result.roots)
+    for options in ({"initial": coeffs[:, 1:]}, {"method": "aberth"}, {"method": "qr"}):
+        assert backend.find_roots(coeffs, on_failure="ignore", **options).status[0] == 0
+
+
+def test_one_long_row_is_spread_over_the_device(backend, machine, monkeypatch):
+    monkeypatch.setattr(cuda, "SEVERAL_BLOCKS_DEGREE", 200)
+    coeffs, machine.multiprocessors = gaussian((2, 300)), 1
+    alone = backend.find_roots(coeffs)
+    np.testing.assert_allclose(alone.roots, ps.polyroots(coeffs), rtol=1e-13)
+    for machine.multiprocessors, machine.backward, grid in [(4, False, 4), (99, True, 6)]:
+        machine.launches.clear()
+        assert_same_outputs(vars(backend.find_roots(coeffs)).values(), vars(alone).values())
+        assert {blocks for _, blocks, _ in machine.launches} == {grid}
+
+
+@pytest.mark.parametrize("limit", ["free_bytes", "largest_allocation"])
+@pytest.mark.parametrize("shape", [(1000, 8), (30, 100)])
+def test_little_memory_means_more_launches(backend, machine, shape, limit):
+    coeffs = gaussian(shape)
+    expected = backend.polyroots(coeffs)
+    setattr(machine, limit, 300_000)
+    assert_same_bits(backend.polyroots(coeffs), expected)
+    assert len(machine.launches) > 2
+
+
+def test_samples_carry_on_from_one_launch_to_the_next(backend, monkeypatch):
+    monkeypatch.setattr(cuda, "MAX_LAUNCH_ROWS", BLOCK_THREADS)
+    job = Job(Task.NORMALS, np.empty((300, 0)), 3, first_sample=7)
+    assert_same_bits(launch_on(backend, job)[1], ps.montecarlo.sample("kac", 2, range(7, 307)))
+
+
+def test_no_memory_gets_a_remedy(backend, machine):
+    machine.largest_allocation = 1000
+    with pytest.raises(MemoryError, match="split the batch"):
+        backend.polyroots(gaussian((2, 8)))
+
+
+def test_offsets_past_32_bits(backend, machine):
+    """The last block's scratch lies beyond entry 2**32. Nothing else is touched."""
+    machine.free_bytes, machine.last_block_only = 2**40, True
+    row = gaussian((1, 96), np.float32)
+    job = Job(Task.EIGENVALUES, np.broadcast_to(row, (2**19, 96)), 95, option=1)
+    found = launch_on(backend, job)[0][-1]
+    assert len(machine.launches) == 1
+    assert_same_bits(found, backend.polyroots(row, method="qr")[0])
+
+
+@pytest.mark.parametrize("call", CALLS, ids=str)
+@pytest.mark.parametrize("single", [False, True])
+def test_calls_keep_their_device_and_wait_as_documented(backend, call, single):
+    results = call.run(backend.asarray, copies=100, single=single)
+    if backend.name == "emulated":
+        assert cuda_double.machine.bytes_read == 0
+        assert cuda_double.machine.waits == call.waits or call.waits == PER_PASS
+    assert_like_numpy(call, (backend.fetch(result)[:2] for result in results), single=single)
+
+
+def test_strided_input(backend):
+    coeffs = gaussian((9, 40))
+    assert_same_bits(
+        backend.fetch(ps.polyroots(backend.asarray(coeffs).T[::-2])),
+        backend.polyroots(coeffs.T[::-2]),
+    )
+
+
+@pytest.mark.parametrize("method", ["auto", "qr"])
+def test_scan(backend, method):
+    cuda_double.machine.free_bytes = 2**21  # for several blocks
+    found = ps.montecarlo.scan(
+        "kostlan", 6, 2000, method=method, device=f"cuda:{backend.device.id}"
+    )
+    assert found.real_roots == ps.montecarlo.scan("kostlan", 6, 2000, method=method).real_roots
+    worst = ps.montecarlo.sample("kostlan", 6, found.backward_error.worst_sample)
+    error = exact.backward_error(worst, backend.polyroots(worst, method=method))
+    assert found.backward_error.max == pytest.approx(error, rel=0.01, abs=0)
+
+
+def test_torch_lends_its_cuda_buffers(backend, machine, monkeypatch):
+    torch = pytest.importorskip("torch")
+    monkeypatch.setattr(ps._kernels.dispatch, "_dlpack_device", lambda array: (2, 1))
+    monkeypatch.setattr(cuda_double.arrays.ndarray, "__dlpack_device__", lambda array: (1, 0))
+    coeffs = gaussian((5, 7))
+    roots = ps.polyroots(torch.asarray(coeffs))
+    assert (machine.launches, machine.bytes_read) == ([("roots-float64-interleaved", 1, 1)], 0)
+    assert_same_bits(roots.numpy(), backend.polyroots(coeffs))
+
+
+def test_selftest_runs_every_kernel(backend, capsys):
+    cuda_double.machine.multiprocessors = 2
+    assert main(["selftest", "--device", f"cuda:{backend.device.id}"]) == 0
+    assert "path: CUDA kernels on" in capsys.readouterr().out
+    if backend.name == "emulated":
+        launched = {name for name, _, _ in cuda_double.machine.launches}
+        assert launched == {variant.name for variant in all_variants()}
+
+
+@pytest.mark.parametrize(
+    ("fault", "device", "remedy"),
+    [
+        (cuda_double.runtime.CUDARuntimeError(35, "old"), "cuda", "update the NVIDIA driver"),
+        (cuda_double.runtime.CUDARuntimeError(100, "none"), "cuda", "CUDA_VISIBLE_DEVICES"),
+        (cuda_double.runtime.CUDARuntimeError(2, "full"), "cuda", "no memory left"),
+        (None, "cuda:2", "choose from cuda:0 to cuda:1"),
+    ],
+)
+def test_selftest_gives_a_remedy(backend, machine, fault, device, remedy, capsys):
+    machine.fault = fault
+    assert main(["selftest", "--device", device]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert remedy in line

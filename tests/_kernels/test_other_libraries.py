@@ -1,0 +1,78 @@
+"""PyTorch and JAX. `pytest --backend torch --backend jax` runs the rest of the suite on them."""
+
+import importlib.util
+
+import numpy as np
+import pytest
+
+import polyspec as ps
+from polyspec._core.host import to_host
+from polyspec._kernels import cpu
+from tests.support.backends import needs_kernels, open_backend
+from tests.support.compare import gaussian
+from tests.support.public_calls import CALLS, assert_like_numpy
+
+pytestmark = pytest.mark.libraries
+
+
+@pytest.fixture(params=["torch", "jax"])
+def library(request):
+    if not importlib.util.find_spec(request.param):
+        pytest.skip(f"{request.param} is not installed")
+    return request.param
+
+
+@pytest.mark.parametrize("call", CALLS, ids=str)
+def test_the_array_api_layer(library, call, monkeypatch):
+    other = open_backend(f"{library}-api", monkeypatch)
+    assert_like_numpy(call, map(other.fetch, call.run(other.asarray)), single=False)
+
+
+@pytest.mark.parametrize("call", CALLS, ids=str)
+@pytest.mark.parametrize("name", ["jax", "jax-api"])
+def test_jax_without_float64(name, call, monkeypatch):
+    jax = pytest.importorskip("jax")
+    other = open_backend(name, monkeypatch)
+    with jax.enable_x64(False):
+        results = call.run(other.asarray, single=True)
+        assert_like_numpy(call, map(other.fetch, results), single=True)
+
+
+def test_jax_without_float64_takes_integers_and_lists():
+    jax = pytest.importorskip("jax")
+    with jax.enable_x64(False):
+        coeffs = jax.numpy.asarray([2, -3, 1])
+        assert ps.polyroots(coeffs).dtype == np.complex64
+        assert ps.backward_error(coeffs, [1, 2]).dtype == np.float32
+
+
+@needs_kernels
+def test_buffers_reach_the_kernels_without_a_copy(library, monkeypatch):
+    other, seen = open_backend(library, monkeypatch), []
+
+    def launch(target, job, original=cpu.launch):
+        seen.extend([job.input, (outputs := original(target, job)).values])
+        return outputs
+
+    monkeypatch.setattr(cpu, "launch", launch)
+    coeffs = other.asarray(gaussian((100, 6)))
+    roots = ps.polyroots(coeffs)
+    assert np.shares_memory(seen[0], to_host(coeffs))
+    # JAX copies a buffer that is not aligned as it likes.
+    assert np.shares_memory(seen[1], to_host(roots)) or library == "jax"
+
+
+def test_torch_views_and_gradients():
+    torch = pytest.importorskip("torch")
+    coeffs = gaussian((6, 4), complex)
+    tensor = torch.tensor(coeffs, requires_grad=True)
+    roots = ps.polyroots(tensor.conj().T)
+    assert not roots.requires_grad
+    np.testing.assert_array_equal(roots.numpy(), ps.polyroots(coeffs.conj().T))
+    assert ps.polyroots(torch.ones(3, dtype=torch.bfloat16)).dtype == torch.complex64
+
+
+def test_tracing_is_refused_with_a_remedy():
+    jax = pytest.importorskip("jax")
+    with pytest.raises(TypeError, match=r"outside jax\.jit"):
+        jax.jit(ps.polyroots)(jax.numpy.ones(3))

@@ -1,0 +1,61 @@
+"""One small call of every public array function, for tests that must hold for them all."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+import polyspec as ps
+from tests.support.compare import gaussian
+
+COEFFS = np.array([[6.0, -7, 0, 1], [-2, 1, 0.5, 3]])
+ROOTS = np.array([np.polynomial.polynomial.polyroots(row) for row in COEFFS])
+MATRICES = gaussian((2, 3, 3))
+BLOCKS = gaussian((2, 3, 2, 2)) + 4 * np.eye(2)
+
+
+@dataclasses.dataclass(frozen=True)
+class Call:
+    function: Callable
+    arrays: tuple
+    """Each has a batch of two along its first axis."""
+    waits: float
+    """How often it waits for a device that has kernels, as docs/gpu.md says."""
+    options: dict = dataclasses.field(default_factory=dict)
+
+    def __str__(self):
+        return "-".join([self.function.__name__, *map(str, self.options.values())])
+
+    def run(self, move, *, copies=1, single=False):
+        """Return the arrays of the result."""
+        arrays = [np.concatenate([array] * copies) for array in self.arrays]
+        if single:
+            arrays = [array.astype(array.dtype.char.translate(_NARROWER)) for array in arrays]
+        result = self.function(*map(move, arrays), **self.options)
+        return list(vars(result).values()) if dataclasses.is_dataclass(result) else [result]
+
+
+_NARROWER = str.maketrans("dDl", "fFi")
+PER_PASS = math.inf
+
+CALLS = [
+    *(Call(ps.polyroots, (COEFFS,), 2, {"method": name}) for name in ("auto", "qr", "aberth")),
+    Call(ps.roots, (COEFFS,), 2),
+    Call(ps.find_roots, (COEFFS,), 3),
+    Call(ps.polyfromroots, (ROOTS,), 1),
+    Call(ps.coefficient_errors, (COEFFS, ROOTS), 1),
+    *(Call(ps.backward_error, (COEFFS, ROOTS), 1, {"kind": k}) for k in ("minmax", "rootwise")),
+    Call(ps.companion, (COEFFS,), 1),
+    Call(ps.block_companion, (BLOCKS,), 1),
+    Call(ps.eigvals, (MATRICES,), 1),
+    Call(ps.balance, (MATRICES,), PER_PASS),
+]
+
+
+def assert_like_numpy(call, found, *, single):
+    """Compare the host copies of a result with what NumPy arrays give."""
+    tolerance = 1000 * np.finfo(np.float32 if single else float).eps
+    for actual, expected in zip(found, call.run(np.asarray, single=single), strict=True):
+        assert actual.dtype == expected.dtype or actual.dtype.kind == "i"
+        np.testing.assert_allclose(actual, expected, rtol=tolerance, atol=tolerance)
