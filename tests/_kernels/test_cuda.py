@@ -1,14 +1,18 @@
 """The CUDA kernels against the CPU's, on a GPU or with --backend emulated."""
 
+import contextlib
+import sys
+import warnings
+
 import numpy as np
 import pytest
 
 import polyspec as ps
-from polyspec._core.host import to_host
+from polyspec._core.host import hand_over, to_host
 from polyspec._kernels import Job, Task, cuda
 from polyspec._kernels.cuda_source import BLOCK_THREADS, Layout, all_variants
 from polyspec._kernels.tasks import SHARED_ROW_DEGREE
-from polyspec.cli import main
+from polyspec.cli import main, selftest
 from tests.support import cuda_double, exact, families
 from tests.support.compare import DTYPES, assert_same_bits, gaussian, paired_with
 from tests.support.public_calls import CALLS, PER_PASS, assert_like_numpy
@@ -124,6 +128,36 @@ def test_no_memory_gets_a_remedy(backend, machine):
         backend.polyroots(gaussian((2, 8)))
 
 
+def test_a_scan_with_no_room_for_scratch_gets_a_remedy(backend, machine, capsys):
+    machine.largest_allocation = 5000
+    assert (
+        main(["scan", "--degree", "8", "--samples", "2", "--device", "cuda", "--no-progress"]) == 2
+    )
+    assert "the GPU has no memory left" in capsys.readouterr().err
+
+
+def test_launches_are_shorter_under_a_watchdog(backend, machine, monkeypatch):
+    monkeypatch.setattr(cuda, "_WATCHED_LAUNCH_WORK", 1)
+    coeffs, machine.multiprocessors = gaussian((600, 8)), 2
+    expected = backend.polyroots(coeffs)
+    machine.watchdog = True
+    assert_same_bits(backend.polyroots(coeffs), expected)
+    assert [grid for _, grid, _ in machine.launches] == [5, 2, 2, 1]
+
+
+def test_an_old_cupy_is_refused(backend, monkeypatch):
+    monkeypatch.setattr(sys.modules["cupy"], "__version__", "13.6.0")
+    with pytest.raises(ps.CudaError, match="older than 14"):
+        backend.polyroots(gaussian((2, 8)))
+
+
+def test_calls_leave_the_warning_filters_alone(backend, machine, monkeypatch):
+    """Swapping them, even for a moment, is not safe in threads."""
+    with monkeypatch.context() as patch:
+        patch.delattr(warnings, "catch_warnings")
+        assert backend.polyroots(np.array([2.0, -1])) == 2
+
+
 def test_offsets_past_32_bits(backend, machine):
     """The last block's scratch lies beyond entry 2**32. Nothing else is touched."""
     machine.free_bytes, machine.last_block_only = 2**40, True
@@ -164,14 +198,48 @@ def test_scan(backend, method):
     assert found.backward_error.max == pytest.approx(error, rel=0.01, abs=0)
 
 
-def test_torch_lends_its_cuda_buffers(backend, machine, monkeypatch):
-    torch = pytest.importorskip("torch")
+@pytest.fixture
+def torch_devices(machine, monkeypatch):
+    """Make tensors claim to be on the second GPU. Lists the devices that PyTorch is put on."""
+    torch, entered = pytest.importorskip("torch"), []
     monkeypatch.setattr(ps._kernels.dispatch, "_dlpack_device", lambda array: (2, 1))
     monkeypatch.setattr(cuda_double.arrays.ndarray, "__dlpack_device__", lambda array: (1, 0))
+    monkeypatch.setattr(torch.cuda, "device", lambda k: contextlib.nullcontext(entered.append(k)))
+    return entered
+
+
+def test_torch_lends_its_cuda_buffers(backend, machine, torch_devices):
     coeffs = gaussian((5, 7))
-    roots = ps.polyroots(torch.asarray(coeffs))
+    roots = ps.polyroots(sys.modules["torch"].asarray(coeffs))
     assert (machine.launches, machine.bytes_read) == ([("roots-float64-interleaved", 1, 1)], 0)
+    assert torch_devices == [1]
     assert_same_bits(roots.numpy(), backend.polyroots(coeffs))
+
+
+def test_torch_keeps_its_buffers_if_cupy_has_no_driver(backend, machine, torch_devices):
+    machine.fault = cuda_double.runtime.CUDARuntimeError(35, "old")
+    assert ps.polyroots(sys.modules["torch"].asarray([2.0, -1])).tolist() == [2]
+    assert not machine.launches
+
+
+def test_jax_gets_a_copy_of_its_own(backend, machine, monkeypatch):
+    jax = pytest.importorskip("jax")
+    monkeypatch.setattr(cuda_double.arrays.ndarray, "__dlpack_device__", lambda array: (1, 0))
+    owner = jax.numpy.ones(4, "float32")
+    result = cuda_double.arrays.ndarray(np.from_dlpack(owner))  # aligned so that JAX could share it
+    handed = np.asarray(hand_over(result, owner))
+    assert handed.tolist() == [1] * 4
+    assert not np.shares_memory(handed, result.host)
+
+
+def test_selftest_names_the_check_that_faults(backend, machine, monkeypatch, capsys):
+    def fault(job):
+        raise cuda_double.runtime.CUDARuntimeError(700, "an illegal memory access")
+
+    monkeypatch.setattr(cuda, "launch", fault)
+    monkeypatch.setattr(selftest, "all_variants", list)
+    assert main(["selftest", "--device", "cuda"]) == 1
+    assert "FAIL  auto, degree 1, float64: CUDARuntimeError: an illegal" in capsys.readouterr().out
 
 
 def test_selftest_runs_every_kernel(backend, capsys):

@@ -7,7 +7,8 @@ import pytest
 
 import polyspec as ps
 from polyspec._core.host import to_host
-from polyspec._kernels import cpu
+from polyspec._core.inputs import as_coefficients
+from polyspec._kernels import borrow, cpu
 from tests.support.backends import needs_kernels, open_backend
 from tests.support.compare import gaussian
 from tests.support.public_calls import CALLS, assert_like_numpy
@@ -60,6 +61,13 @@ def test_buffers_reach_the_kernels_without_a_copy(library, monkeypatch):
     assert np.shares_memory(seen[0], to_host(coeffs))
     # JAX copies a buffer that is not aligned as it likes.
     assert np.shares_memory(seen[1], to_host(roots)) or library == "jax"
+
+
+@needs_kernels
+def test_pinned_tensors_are_lent_too(monkeypatch):
+    torch = pytest.importorskip("torch")
+    monkeypatch.setattr(torch.Tensor, "is_pinned", lambda tensor: True)
+    assert isinstance(borrow(as_coefficients(torch.ones(3))).rows, np.ndarray)
 
 
 def test_torch_views_and_gradients():

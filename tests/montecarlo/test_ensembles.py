@@ -10,12 +10,12 @@ from tests.support.compare import EPS, assert_same_bits
 
 
 def test_threefry_gives_the_published_answer():
-    first, second = threefry(np.zeros(1, np.uint64), np.zeros(1, np.uint64), 0)
+    first, second = np.uint64(threefry(np.zeros(1, np.int64), np.zeros(1, np.int64), 0))
     assert (first[0], second[0]) == (0xC2B6E3A8C2C69865, 0x6F81ED42F350084D)
 
 
 def test_normals_are_the_box_muller_transform():
-    words = threefry(np.arange(5, 20_005, dtype=np.uint64), np.ones(1, np.uint64), 9)
+    words = np.uint64(threefry(np.arange(5, 20_005), np.ones(1, np.int64), 9))
     u, v = (((word >> 12) + 0.5) / 2**52 for word in words)
     expected = np.sqrt(-2 * np.log(u)) * np.exp(2j * np.pi * v)
     drawn = sample("kac", 3, range(5, 20_005), seed=9)
@@ -37,6 +37,12 @@ def test_the_stream_is_the_same_on_every_backend_and_machine(backend):
         "0x1.6fc07a903ee49p+0",
         "-0x1.40f9502af677dp-2",
     ]
+
+
+def test_the_last_seed_and_sample(backend):
+    last = 2**64 - 1, 2**63 - 1
+    drawn = backend.call(lambda like: standard_normals(*last, (1, 3), like), np.empty(0))
+    assert_same_bits(drawn[0], sample("kac", 2, last[1], seed=last[0]))
 
 
 @pytest.mark.parametrize("ensemble", ["kac", "kostlan", "weyl"])

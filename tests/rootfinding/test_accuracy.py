@@ -116,7 +116,10 @@ def test_reports_against_other_solvers(backend, name):
         pytest.skip("slow here, and covered on the other backends")
     if dtype == "complex128":
         given = [complex(*parts) for parts in given]
-    result = backend.find_roots(given if dtype == "pyint" else np.array(given, dtype))
+    # Python's integers belong to no array library.
+    result = (
+        ps.find_roots(given) if dtype == "pyint" else backend.find_roots(np.array(given, dtype))
+    )
     given = np.trim_zeros(np.array(given, object), "b")
     expected = exact.true_roots(given)
     finite = np.isfinite(result.roots)

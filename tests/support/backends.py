@@ -56,12 +56,19 @@ class Backend:
         return by_cost[self.cost]
 
 
+def _import_if_installed(name):
+    return importlib.util.find_spec(name) and importlib.import_module(name)
+
+
 @functools.cache
 def default_backends():
     names = ["kernels", "numpy", "strict"]
     if importlib.util.find_spec("cupy"):
         with contextlib.suppress(polyspec.CudaError), using_device("cuda"):
             names.append("cupy")
+            torch, jax = (_import_if_installed(name) for name in ("torch", "jax"))
+            names += ["torch-cuda"] * bool(torch and torch.cuda.is_available())
+            names += ["jax-cuda"] * bool(jax and jax.default_backend() == "gpu")
     return names
 
 
@@ -74,12 +81,14 @@ def open_backend(name, monkeypatch):
         return Backend(name, array_api_strict, array_api_strict.Device("device1"), 2)
     if library == "numpy":
         return Backend(name, np, "cpu", 1)
-    if library == "torch":
-        return Backend(name, importlib.import_module("torch"), "cpu", cost)
-    if library == "jax":
+    if library in ("torch", "torch-cuda"):
+        torch = importlib.import_module("torch")
+        device = "cpu" if library == "torch" else f"cuda:{torch.cuda.device_count() - 1}"
+        return Backend(name, torch, device, cost)
+    if library in ("jax", "jax-cuda"):
         jax = importlib.import_module("jax")
         jax.config.update("jax_enable_x64", True)
-        return Backend(name, jax.numpy, jax.devices("cpu")[0], cost)
+        return Backend(name, jax.numpy, jax.devices(library[4:] or "cpu")[-1], cost)
     if library in ("cupy", "emulated"):
         if library == "emulated":
             cuda_double.install()

@@ -25,6 +25,19 @@ def from_host(values: Any, like: Array, dtype: DType = None) -> Array:
     return namespace_of(like).asarray(values, dtype=dtype, device=device_of(like))
 
 
+def hand_over(result: Array, owner: Array) -> Array:
+    """Return a NumPy or CuPy result in the library and on the device of `owner`."""
+    xp = namespace_of(owner)
+    shared = xp.from_dlpack(result if result.flags.c_contiguous else result.copy())
+    if array_api_compat.is_jax_array(owner) and not isinstance(result, np.ndarray):
+        # JAX computes in streams of its own, so neither library knows when the other is done
+        # with a buffer. After this copy has finished, both are.
+        return xp.array(shared, copy=True).block_until_ready()
+    if device_of(shared) != device_of(owner):  # JAX may have several CPU devices
+        return array_api_compat.to_device(shared, device_of(owner))
+    return shared
+
+
 def any_true(mask: Array) -> bool:
     """Tell whether any entry is nonzero."""
     if isinstance(mask, np.ndarray | np.generic):

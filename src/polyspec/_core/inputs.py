@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polyspec._core.checks import check_degree, check_order
-from polyspec._core.host import from_host
+from polyspec._core.host import from_host, hand_over
 from polyspec._core.namespaces import (
     Array,
     ArrayLike,
@@ -45,12 +45,7 @@ class Batch:
 
     def restore(self, result: Array) -> Array:
         """Give a result with one row a problem the caller's batch axes and array library."""
-        if self.owner is not None:
-            exported = result if result.flags.c_contiguous else result.copy()
-            result = namespace_of(self.owner).from_dlpack(exported)
-            if device_of(result) != device_of(self.owner):  # JAX may have several CPU devices
-                result = array_api_compat.to_device(result, device_of(self.owner))
-        return self.reshaped(result)
+        return self.reshaped(result if self.owner is None else hand_over(result, self.owner))
 
     def broadcast_to(self, shape: tuple[int, ...]) -> "Batch":
         """Repeat the problems over larger batch axes."""

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import array_api_compat
 import numpy as np
 
 from polyspec._core.host import from_host
@@ -41,7 +42,10 @@ def exponent_of(x: Array) -> Array:
 def power_of_two(exponent: Array) -> Array:
     """Return 2**exponent for whole exponents, zero below the normal range and capped above it."""
     xp, bias = namespace_of(exponent), precision_of(exponent).max_exponent
-    key = (xp, repr(device_of(exponent)), bias)  # CuPy's devices cannot be hashed
+    if array_api_compat.is_cupy_array(exponent):  # one stream could read a table before it is there
+        whole = xp.astype(clamp(exponent, -bias, bias), xp.int32)
+        return xp.ldexp(xp.astype(whole > -bias, exponent.dtype), whole)
+    key = (xp, repr(device_of(exponent)), bias)  # not every library's devices can be hashed
     table, indices = _TABLES.get(key) or _TABLES.setdefault(key, _powers(exponent, bias))
     positions = xp.astype(clamp(exponent, -bias, bias) + bias, indices)
     return xp.reshape(xp.take(table, xp.reshape(positions, (-1,)), axis=0), exponent.shape)

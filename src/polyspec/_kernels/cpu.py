@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polyspec._kernels.tasks import SHARED_ROW_DEGREE, Job, Outputs, Task, allocate_outputs
+from polyspec._kernels.tasks import (
+    SHARED_ROW_DEGREE,
+    Job,
+    Outputs,
+    Task,
+    allocate_outputs,
+    work_per_row,
+)
 from polyspec._kernels.threads import run_on_threads, usable_cores
 
 try:
@@ -23,16 +30,9 @@ MAX_DENSE_ORDER = 128
 
 _MOST_LANES = 16
 
-# In the units of _work_per_row, each of which takes some 5 ns.
+# In the units of work_per_row.
 _WORK_WORTH_A_THREAD = 100_000
 _WORK_PER_CHUNK = 1_000_000
-
-
-def _work_per_row(job: Job) -> int:
-    size = job.n + 3
-    if job.task is Task.NORMALS:
-        return size
-    return size * size * (1 + job.n // 16 if job.task is Task.EIGENVALUES else 1)
 
 
 def _contiguous(array: NDArray[Any]) -> NDArray[Any]:
@@ -64,7 +64,7 @@ def launch(target: str, job: Job) -> Outputs:
             job.first_sample + rows.start,
         )
 
-    work = _work_per_row(job)
+    work = work_per_row(job)
     if count * work < 2 * _WORK_WORTH_A_THREAD:
         run(slice(0, count))
         return outputs

@@ -15,7 +15,7 @@ import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from polyspec._kernels.cuda_device import CudaError, import_cupy
+from polyspec._kernels.cuda_device import INSTALL, CudaError, import_cupy
 from polyspec._kernels.cuda_source import Variant
 
 
@@ -46,10 +46,7 @@ def _nvrtc() -> Any:
     try:
         nvrtc.getVersion()
     except (RuntimeError, OSError) as error:
-        raise CudaError(
-            "NVRTC, the CUDA compiler library, was not found; "
-            'pip install "polyspec[cuda13]", or [cuda12] if nvidia-smi shows CUDA 12'
-        ) from error
+        raise CudaError(f"NVRTC, the CUDA compiler library, was not found; {INSTALL}") from error
     return nvrtc
 
 
@@ -69,8 +66,7 @@ def compile_variant(variant: Variant, architecture: str) -> Compiled:
         log = nvrtc.getProgramLog(program)
         cause = next((line for line in log.splitlines() if "error" in line), error)
         raise CudaError(
-            f"NVRTC could not compile {variant.name} for sm_{architecture} ({cause}); "
-            "install a CUDA Toolkit that supports this GPU"
+            f"NVRTC could not compile {variant.name} for sm_{architecture} ({cause}); {INSTALL}"
         ) from RuntimeError(log)
     finally:
         nvrtc.destroyProgram(program)

@@ -3,6 +3,8 @@
 import contextlib
 import importlib
 import re
+import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -14,7 +16,18 @@ from polyspec._core.namespaces import Array
 _OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
 _NO_DEVICE = 100  # cudaErrorNoDevice
 
-NO_MEMORY = "the GPU has no memory left; stop what else is using it, or split the batch"
+_OLDEST_CUPY = 14  # before it, a kernel got a stray pointer for None
+_IMPORT_LOCK = threading.Lock()  # catch_warnings is not safe in threads
+
+INSTALL = 'pip install "polyspec[cuda13]", or [cuda12] for a CUDA 12 driver or a GPU below sm_75'
+NO_MEMORY = (
+    "the GPU has no memory left; split the batch, or free what other programs and array "
+    "libraries hold"
+)
+
+
+class GpuMemoryError(MemoryError):
+    """There is no room for a kernel's scratch."""
 
 
 class CudaError(RuntimeError):
@@ -35,13 +48,25 @@ class CudaError(RuntimeError):
 def import_cupy() -> Any:
     """Import CuPy, which no other module of this package does."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # it warns at length if CUDA is missing
-            return importlib.import_module("cupy")
+        with _IMPORT_LOCK:
+            cupy = sys.modules.get("cupy")
+            if cupy is None:
+                with warnings.catch_warnings(action="ignore"):  # it warns if CUDA is missing
+                    cupy = importlib.import_module("cupy")
     except ImportError as error:
         state = "is not installed" if error.name == "cupy" else "failed to import"
-        raise CudaError(
-            f'CuPy {state}; pip install "polyspec[cuda13]", or [cuda12] if nvidia-smi shows CUDA 12'
-        ) from error
+        raise CudaError(f"CuPy {state}; {INSTALL}") from error
+    if int(cupy.__version__.partition(".")[0]) < _OLDEST_CUPY:
+        raise CudaError(f"CuPy {cupy.__version__} is older than {_OLDEST_CUPY}; {INSTALL}")
+    return cupy
+
+
+def has_driver(cupy: Any) -> bool:
+    """Tell whether CuPy can reach a GPU. It may be built for a newer driver than PyTorch is."""
+    try:
+        return bool(cupy.cuda.runtime.getDeviceCount())
+    except cupy.cuda.runtime.CUDARuntimeError:
+        return False
 
 
 def free_bytes(cupy: Any) -> int:
@@ -74,7 +99,7 @@ def using_device(name: str) -> Iterator[Array]:
             raise CudaError(NO_MEMORY) from error
         try:
             yield like
-        except cupy.cuda.memory.OutOfMemoryError as error:
+        except (cupy.cuda.memory.OutOfMemoryError, GpuMemoryError) as error:
             raise CudaError(NO_MEMORY) from error
 
 

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import os
+import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,11 +14,11 @@ import numpy as np
 from polyspec._core.inputs import Batch
 from polyspec._core.namespaces import Array, Parameters, Result, quietly
 from polyspec._kernels import cpu, cuda
-from polyspec._kernels.cuda_device import CudaError, import_cupy
+from polyspec._kernels.cuda_device import CudaError, has_driver, import_cupy
 from polyspec._kernels.tasks import Launcher
 
 _SWITCH = "POLYSPEC_KERNELS"
-_DLPACK_CPU, _DLPACK_CUDA = 1, 2
+_DLPACK_CPU, _DLPACK_CUDA, _DLPACK_PINNED = 1, 2, 3
 
 
 class CpuPath(NamedTuple):
@@ -62,14 +63,16 @@ def launcher_for(array: Array, *, dense_order: int = 0) -> Launcher | None:
 
 
 def _device_launcher(array: Array) -> Launcher | None:
-    return cuda.launch if array_api_compat.is_cupy_array(array) and _cupy_for_kernels() else None
+    if array_api_compat.is_cupy_array(array) and kernels_allowed():
+        return None if import_cupy().cuda.runtime.is_hip else cuda.launch
+    return None
 
 
-def _cupy_for_kernels() -> Any:
-    """Return CuPy, or None if it is absent, built for ROCm, or the kernels are off."""
+def _cupy_to_lend_to() -> Any:
+    """Return CuPy, or None if it is absent, unusable, built for ROCm, or the kernels are off."""
     with contextlib.suppress(CudaError):
         if kernels_allowed() and not (cupy := import_cupy()).cuda.runtime.is_hip:
-            return cupy
+            return cupy if has_driver(cupy) else None
     return None
 
 
@@ -95,10 +98,10 @@ def borrow(batch: Batch) -> Batch:
         return batch
     kind, _ = _dlpack_device(batch.rows)
     library: Any = None
-    if kind == _DLPACK_CPU and cpu_path().target:
+    if kind in (_DLPACK_CPU, _DLPACK_PINNED) and cpu_path().target:
         library = np
     elif kind == _DLPACK_CUDA:
-        library = _cupy_for_kernels()
+        library = _cupy_to_lend_to()
     if library is None:
         return batch
     rounded = None if batch.rounded is None else library.from_dlpack(batch.rounded)
@@ -109,28 +112,34 @@ def borrow(batch: Batch) -> Batch:
 def entry_point(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
     """Run a public function quietly, and on the GPU that holds its arguments.
 
-    CuPy puts every result on the current device, wherever the operands are.
+    CuPy puts every result on the current device, wherever the operands are, and PyTorch lends
+    only what is on it.
     """
     silenced = quietly(function)
 
     @functools.wraps(function)
     def on_their_device(*arguments: Parameters.args, **options: Parameters.kwargs) -> Result:
         for value in (*arguments, *options.values()):
-            if (device := _cupy_device(value)) is not None:
-                with device:
+            if contexts := _device_contexts(value):
+                with contextlib.ExitStack() as stack:
+                    for context in contexts:
+                        stack.enter_context(context)
                     return silenced(*arguments, **options)
         return silenced(*arguments, **options)
 
     return on_their_device
 
 
-def _cupy_device(value: Any) -> Any:
+def _device_contexts(value: Any) -> list[Any]:
     if isinstance(value, list | tuple) and value:
         value = value[0]
     if type(value) is np.ndarray or not hasattr(value, "__dlpack_device__"):
-        return None
+        return []
     if array_api_compat.is_cupy_array(value):
-        return import_cupy().cuda.Device(value.device.id)
+        return [sys.modules["cupy"].cuda.Device(value.device.id)]
     kind, number = _dlpack_device(value)
-    cupy = _cupy_for_kernels() if kind == _DLPACK_CUDA and _lends_its_buffer(value) else None
-    return cupy and cupy.cuda.Device(number)
+    if kind != _DLPACK_CUDA or not _lends_its_buffer(value) or not (cupy := _cupy_to_lend_to()):
+        return []
+    if array_api_compat.is_torch_array(value):  # it keeps its own current device
+        return [sys.modules["torch"].cuda.device(number), cupy.cuda.Device(number)]
+    return [cupy.cuda.Device(number)]

@@ -51,6 +51,14 @@ class Outputs(NamedTuple):
 Launcher: TypeAlias = Callable[[Job], Outputs]
 
 
+def work_per_row(job: Job) -> int:
+    """Estimate the cost of a row, in units that take a CPU core some 5 ns."""
+    size = job.n + 3
+    if job.task is Task.NORMALS:
+        return size
+    return size * size * (1 + job.n // 16 if job.task is Task.EIGENVALUES else 1)
+
+
 def allocate_outputs(job: Job, empty: Callable[..., Any]) -> Outputs:
     """Allocate the arrays that a job fills, with NumPy's or CuPy's `empty`."""
     rows, n = job.input.shape[0], job.n

@@ -1,5 +1,6 @@
 """The ``polyspec selftest`` command."""
 
+import contextlib
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -33,11 +34,12 @@ def selftest_command(device: str, compile_only: bool) -> None:
     if compile_only:
         _compile_everything()
         return
-    try:
-        with using_device(device) as like:
-            outcomes = [*(_check_cpu() if device == "cpu" else _check_gpu(like))]
-    except ValueError as error:
-        raise click.UsageError(str(error)) from error
+    with contextlib.ExitStack() as stack:
+        try:
+            like = stack.enter_context(using_device(device))
+        except ValueError as error:
+            raise click.UsageError(str(error)) from error
+        outcomes = [*(_check_cpu() if device == "cpu" else _check_gpu(like))]
     click.echo(f"{sum(outcomes)} of {len(outcomes)} checks passed on {device}")
     if not all(outcomes):
         raise click.exceptions.Exit(1)
@@ -83,22 +85,33 @@ def _check_cpu() -> Iterator[bool]:
 def _check_gpu(like: Array) -> Iterator[bool]:
     if launcher_for(like) is None:
         raise CudaError("the CUDA kernels are off; unset POLYSPEC_KERNELS, and use an NVIDIA GPU")
-    xp, device = namespace_of(like), like.device
+    device = like.device
     name = import_cupy().cuda.runtime.getDeviceProperties(device.id)["name"].decode()
     architecture = device.compute_capability
     click.echo(f"polyspec {__version__}, path: CUDA kernels on {name} (sm_{architecture})")
     click.echo("Compiling the kernels, which takes minutes the first time.", err=True)
     list(_for_each_variant(lambda variant: binary_path(variant, architecture)))
     for check in checks(for_gpu=True):
-        batch = from_host(check.batch, like)
-        found = to_host(check.compute(batch))
-        passed = check.passes(found) and check.agree(check.compute(check.batch), found)
-        # Enough copies to fill the device, each of which must give the same bits again.
-        copies = device.attributes["MultiProcessorCount"] if check.fills_one_processor else 1
-        batch = xp.concat([batch] * copies)
-        started = time.perf_counter()
-        result = check.compute(batch)
-        to_host(result[-1:])
-        rate = len(batch) / (time.perf_counter() - started)
-        passed = passed and np.array_equal(to_host(result), np.concatenate([found] * copies))
-        yield _announce(check, passed, rate)
+        try:
+            outcome = _run_on_gpu(check, like)
+        except RuntimeError as error:  # a fault leaves the device unusable, so stop here
+            cause = str(error).partition("\n")[0]
+            click.echo(f"FAIL  {check.name}: {type(error).__name__}: {cause}")
+            yield False
+            return
+        yield _announce(check, *outcome)
+
+
+def _run_on_gpu(check: Check, like: Array) -> tuple[bool, float]:
+    """Return whether a check passes, and its rows a second."""
+    batch = from_host(check.batch, like)
+    found = to_host(check.compute(batch))
+    passed = check.passes(found) and check.agree(check.compute(check.batch), found)
+    # Enough copies to fill the device, each of which must give the same bits again.
+    copies = like.device.attributes["MultiProcessorCount"] if check.fills_one_processor else 1
+    batch = namespace_of(like).concat([batch] * copies)
+    started = time.perf_counter()
+    result = check.compute(batch)
+    to_host(result[-1:])
+    rate = len(batch) / (time.perf_counter() - started)
+    return passed and np.array_equal(to_host(result), np.concatenate([found] * copies)), rate

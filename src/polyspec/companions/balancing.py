@@ -30,7 +30,7 @@ from polyspec._core.status import (
     replace_failures,
     report_failures,
 )
-from polyspec._kernels import entry_point
+from polyspec._kernels import borrow, entry_point
 
 _REQUIRED_GAIN = 0.95
 
@@ -98,7 +98,7 @@ def balance(A: ArrayLike, *, diagonal: bool = False, on_failure: OnFailure = "wa
     array([8., 1.])
     """
     check_choice("on_failure", on_failure, ON_FAILURE)
-    batch = as_matrices("A", A)
+    batch = borrow(as_matrices("A", A))
     xp = namespace_of(batch.rows)
     status = flag_nonfinite(all_ok(batch.rows), batch.rows)
     matrices, exponents = in_chunks(

@@ -25,7 +25,7 @@ from polyspec._core.status import (
     replace_failures,
     report_failures,
 )
-from polyspec._kernels import entry_point
+from polyspec._kernels import borrow, entry_point
 
 
 @entry_point
@@ -53,7 +53,7 @@ def companion(coeffs: ArrayLike, *, on_failure: OnFailure = "warn") -> Array:
            [ 1.,  5.]])
     """
     check_choice("on_failure", on_failure, ON_FAILURE)
-    batch = as_coefficients(coeffs)
+    batch = borrow(as_coefficients(coeffs))
     check_order("coeffs", batch.rows.shape[1] - 1, batch.rows.shape[0])
     matrices, status = companion_rows(batch.rows)
     report_failures(batch.reshaped(status), on_failure)
@@ -89,7 +89,7 @@ def block_companion(coeffs: ArrayLike, *, on_failure: OnFailure = "warn") -> Arr
            [ 0.,  1.,  0.,  0.]])
     """
     check_choice("on_failure", on_failure, ON_FAILURE)
-    batch = as_matrices("coeffs", coeffs, ("degree + 1",))
+    batch = borrow(as_matrices("coeffs", coeffs, ("degree + 1",)))
     blocks, xp = batch.rows, namespace_of(batch.rows)
     count, degree, size = blocks.shape[0], blocks.shape[1] - 1, blocks.shape[2]
     if degree < 0:

@@ -26,8 +26,8 @@ def standard_normals(
         rows = filled((count, 0), 0, like, xp.float64)
         job = Job(Task.NORMALS, rows, width, seed=seed, first_sample=first_sample, workers=workers)
         return launch(job).measures
-    samples = counting(count, like, xp.uint64) + from_host(first_sample, like, xp.uint64)
-    pairs = counting((width + 1) // 2, like, xp.uint64)
+    samples = counting(count, like, xp.int64) + first_sample
+    pairs = counting((width + 1) // 2, like, xp.int64)
     first, second = map(_uniform, threefry(samples[:, None], pairs[None, :], seed))
     radius = xp.sqrt(-2 * _logarithm(first))
     both = xp.stack([radius * part for part in _cosine_and_sine(second)], axis=2)
@@ -35,12 +35,16 @@ def standard_normals(
 
 
 def threefry(first: Array, second: Array, seed: int) -> tuple[Array, Array]:
-    """Encrypt pairs of uint64 counters in 20 rounds, with the key (seed, 0)."""
-    keys = from_host([seed, 0, seed ^ _KEY_PARITY], first, first.dtype)
+    """Encrypt pairs of counters in 20 rounds, with the key (seed, 0).
+
+    The words are int64, because PyTorch has no arithmetic on uint64.
+    """
+    signed = seed - 2**64 * (seed >= 2**63)
+    keys = from_host([signed, 0, signed ^ _KEY_PARITY], first, first.dtype)
     first = first + keys[0]
     for step in range(20):
         first, turn = first + second, _ROTATIONS[step % 8]
-        second = ((second << turn) | (second >> (64 - turn))) ^ first
+        second = ((second << turn) | _top_bits(second, turn)) ^ first
         if step % 4 == 3:
             injection = step // 4 + 1
             first = first + keys[injection % 3]
@@ -48,10 +52,14 @@ def threefry(first: Array, second: Array, seed: int) -> tuple[Array, Array]:
     return first, second
 
 
+def _top_bits(words: Array, count: int) -> Array:
+    return (words >> (64 - count)) & (2**count - 1)
+
+
 def _uniform(words: Array) -> Array:
     """Return the top 52 bits as a number strictly between 0 and 1."""
     xp = namespace_of(words)
-    return (xp.astype(words >> 12, xp.float64) + 0.5) * 2.0**-52
+    return (xp.astype(_top_bits(words, 52), xp.float64) + 0.5) * 2.0**-52
 
 
 def _logarithm(x: Array) -> Array:

@@ -40,6 +40,7 @@ class Machine:
     multiprocessors: int = 6
     free_bytes: int = 2**30
     largest_allocation: int = 2**40
+    watchdog: bool = False
     fault: Exception | None = None
     backward: bool = False
     """Run blocks and threads from the last to the first."""
@@ -98,7 +99,11 @@ class Device:
 
     @property
     def attributes(self):
-        return {"CooperativeLaunch": 1, "MultiProcessorCount": machine.multiprocessors}
+        return {
+            "CooperativeLaunch": 1,
+            "KernelExecTimeout": machine.watchdog,
+            "MultiProcessorCount": machine.multiprocessors,
+        }
 
 
 class Nvrtc:

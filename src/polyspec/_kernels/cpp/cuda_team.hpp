@@ -34,7 +34,11 @@ struct Gang : OneRow<Number> {
     if (threadIdx.x == 0) {
       __threadfence();
       const uint64 everyone = (atomicAdd(arrivals, 1ull) / blocks + 1) * blocks;
-      while (*static_cast<volatile uint64*>(arrivals) < everyone) __nanosleep(20);
+      while (*static_cast<volatile uint64*>(arrivals) < everyone) {
+#if !defined(__CUDA_ARCH__) || __CUDA_ARCH__ >= 700
+        __nanosleep(20);
+#endif
+      }
       __threadfence();
     }
     __syncthreads();
