@@ -28,6 +28,8 @@ MEMORY_SAMPLES, MEMORY_LIMIT_MB = 10**7, 500
 
 # Least speed over the baseline with AVX-512, by solver and degree; half of it without.
 TARGETS = {("auto", n): 10 for n in (4, 10, 20, 50)} | {("auto", 100): 20, ("qr", 20): 5}
+PREDICTION_DEGREE = 20
+"""At this degree, `predicted_errors` must cost no more than the baseline."""
 
 
 @dataclass
@@ -73,6 +75,8 @@ def measure(degree: int, gsl: peers.Solver | None) -> dict[str, tuple[float, flo
         "aberth": entry(ps.polyroots, coeffs[: 8 * count], method="aberth", workers=1),
         "auto": entry(ps.polyroots, coeffs[: 8 * count], workers=1),
     }
+    if degree == PREDICTION_DEGREE:
+        entries["predicted_errors"] = entry(ps.predicted_errors, coeffs[: 2 * count], workers=1)
     if like := gpu():
         for method, rows in (("qr", 2 * count), ("auto", 16 * count)):
             on_device = from_host(coeffs[:rows], like[0])
@@ -84,10 +88,9 @@ def measure(degree: int, gsl: peers.Solver | None) -> dict[str, tuple[float, flo
             roots = each.solve()
             each.seconds = min(each.seconds, (time.perf_counter() - started) / each.count)
             errors[name] = to_host(roots[: min(len(few), 5000)])
-    return {
-        name: (entries[name].seconds, worst_error(coeffs[: len(roots)], roots))
-        for name, roots in errors.items()
-    }
+    errors = {name: worst_error(coeffs[: len(roots)], roots) for name, roots in errors.items()}
+    errors["predicted_errors"] = np.nan  # it finds no roots
+    return {name: (each.seconds, errors[name]) for name, each in entries.items()}
 
 
 def worst_error(coeffs: np.ndarray, roots: np.ndarray) -> float:
@@ -126,7 +129,8 @@ def main(degrees: tuple[int, ...], memory: bool) -> None:
             results = measure(degree, gsl)
         for name, (seconds, error) in results.items():
             speed, note = results[BASELINE][0] / seconds, ""
-            if wanted := TARGETS.get((name, degree), 0) / (1 if target == "avx512" else 2):
+            wanted = TARGETS.get((name, degree), 0) / (1 if target == "avx512" else 2)
+            if wanted := 1 if name == "predicted_errors" else wanted:
                 verdicts.append(speed >= wanted)
                 note = f"{wanted:g}x {'met' if verdicts[-1] else 'MISSED'}"
             print(

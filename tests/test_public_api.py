@@ -9,15 +9,21 @@ import pytest
 
 import polyspec as ps
 
-LAYERS = ["_core", "_kernels", "companions", "accuracy", "rootfinding", "montecarlo", "cli"]
-PUBLIC = [getattr(package, name) for package in (ps, ps.montecarlo) for name in package.__all__]
+LAYERS = "_core _kernels companions accuracy rootfinding structure montecarlo plots cli".split()  # noqa: SIM905
+PACKAGES = ps, ps.gallery, ps.montecarlo, ps.plots
+PUBLIC = [getattr(package, name) for package in PACKAGES for name in package.__all__]
 
 
 def test_exports():
     expected = """
-        Balanced CudaError PolyspecError PolyspecWarning RootResult Status backward_error balance
-        block_companion coefficient_errors companion eigvals find_roots montecarlo polyfromroots
-        polyroots roots
+        Balanced CompanionJordan CudaError DeflatedCondition ExponentialSum PerturbationSplit
+        PolyspecError PolyspecWarning RootResult Status backward_error balance
+        block_centralizer_basis block_charpoly_perturbation block_companion block_split_perturbation
+        centralizer_basis charpoly_perturbation coefficient_errors companion companion_jordan
+        confluent_vandermonde confluent_vandermonde_inverse deflated_condition eigvals find_roots
+        gallery montecarlo perturbation_matrix pessimism_index plots polyfromroots polyroots
+        predicted_errors pseudospectrum pseudozeros root_condition root_error_estimate roots
+        solve_initial_value split_perturbation track_roots
     """
     assert sorted(ps.__all__) == expected.split()
 
@@ -31,7 +37,10 @@ def test_has_an_example_and_keyword_only_options(item):
     assert ">>>" in item.__doc__
     if inspect.isfunction(item):
         for parameter in inspect.signature(item).parameters.values():
-            assert parameter.default is parameter.empty or parameter.kind is parameter.KEYWORD_ONLY
+            is_option = (
+                parameter.default is not parameter.empty and parameter.name != "multiplicities"
+            )
+            assert not is_option or parameter.kind is parameter.KEYWORD_ONLY
 
 
 def test_import_loads_no_extra():

@@ -9,31 +9,90 @@ Examples
 array([2.+0.j, 3.+0.j])
 """
 
-from polyspec import montecarlo
+from polyspec import gallery, montecarlo, plots
 from polyspec._core import PolyspecError, PolyspecWarning, Status
 from polyspec._kernels import CudaError
-from polyspec.accuracy import backward_error, coefficient_errors
+from polyspec.accuracy import (
+    DeflatedCondition,
+    PerturbationSplit,
+    backward_error,
+    block_centralizer_basis,
+    block_charpoly_perturbation,
+    block_split_perturbation,
+    centralizer_basis,
+    charpoly_perturbation,
+    coefficient_errors,
+    deflated_condition,
+    perturbation_matrix,
+    pessimism_index,
+    predicted_errors,
+    pseudospectrum,
+    pseudozeros,
+    root_condition,
+    root_error_estimate,
+    split_perturbation,
+)
 from polyspec.companions import Balanced, balance, block_companion, companion, eigvals
-from polyspec.rootfinding import RootResult, find_roots, polyfromroots, polyroots, roots
+from polyspec.rootfinding import (
+    RootResult,
+    find_roots,
+    polyfromroots,
+    polyroots,
+    roots,
+    track_roots,
+)
+from polyspec.structure import (
+    CompanionJordan,
+    ExponentialSum,
+    companion_jordan,
+    confluent_vandermonde,
+    confluent_vandermonde_inverse,
+    solve_initial_value,
+)
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Balanced",
+    "CompanionJordan",
     "CudaError",
+    "DeflatedCondition",
+    "ExponentialSum",
+    "PerturbationSplit",
     "PolyspecError",
     "PolyspecWarning",
     "RootResult",
     "Status",
     "backward_error",
     "balance",
+    "block_centralizer_basis",
+    "block_charpoly_perturbation",
     "block_companion",
+    "block_split_perturbation",
+    "centralizer_basis",
+    "charpoly_perturbation",
     "coefficient_errors",
     "companion",
+    "companion_jordan",
+    "confluent_vandermonde",
+    "confluent_vandermonde_inverse",
+    "deflated_condition",
     "eigvals",
     "find_roots",
+    "gallery",
     "montecarlo",
+    "perturbation_matrix",
+    "pessimism_index",
+    "plots",
     "polyfromroots",
     "polyroots",
+    "predicted_errors",
+    "pseudospectrum",
+    "pseudozeros",
+    "root_condition",
+    "root_error_estimate",
     "roots",
+    "solve_initial_value",
+    "split_perturbation",
+    "track_roots",
 ]

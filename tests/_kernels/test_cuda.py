@@ -9,7 +9,7 @@ import pytest
 
 import polyspec as ps
 from polyspec._core.host import hand_over, to_host
-from polyspec._kernels import Job, Task, cuda
+from polyspec._kernels import Job, Task, cuda, entry_point
 from polyspec._kernels.cuda_source import BLOCK_THREADS, Layout, all_variants
 from polyspec._kernels.tasks import SHARED_ROW_DEGREE
 from polyspec.cli import main, selftest
@@ -34,6 +34,8 @@ def job_for(variant):
     count = 2 if shared else BLOCK_THREADS + 3
     if variant.task is Task.NORMALS:
         return Job(variant.task, np.empty((count, 0)), n, seed=2**64 - 1, first_sample=2**62)
+    if variant.task is Task.BALANCING:
+        return Job(variant.task, np.exp(5 * gaussian((count, 2, n))), n)
     if variant.task is Task.EIGENVALUES:
         return Job(variant.task, gaussian((count, n, n), variant.kind), n)
     coeffs = gaussian((count, n + 1), variant.kind)
@@ -62,7 +64,7 @@ def test_agrees_with_the_cpu_kernel_in_any_thread_order(backend, variant):
     job = job_for(variant)
     values, measures, status = found = launch_on(backend, job)
     expected = ps._kernels.launcher_for(job.input)(job)
-    if variant.task is Task.NORMALS:
+    if variant.task in (Task.NORMALS, Task.BALANCING):
         assert_same_bits(measures, expected.measures)
     elif variant.task is Task.RESIDUALS:
         np.testing.assert_allclose(measures, expected.measures, 1e-6, 1e-25)
@@ -181,7 +183,7 @@ def test_calls_keep_their_device_and_wait_as_documented(backend, call, single):
 def test_strided_input(backend):
     coeffs = gaussian((9, 40))
     assert_same_bits(
-        backend.fetch(ps.polyroots(backend.asarray(coeffs).T[::-2])),
+        backend.call(entry_point(lambda rows: ps.polyroots(rows.T[::-2])), coeffs),
         backend.polyroots(coeffs.T[::-2]),
     )
 
@@ -206,6 +208,16 @@ def torch_devices(machine, monkeypatch):
     monkeypatch.setattr(cuda_double.arrays.ndarray, "__dlpack_device__", lambda array: (1, 0))
     monkeypatch.setattr(torch.cuda, "device", lambda k: contextlib.nullcontext(entered.append(k)))
     return entered
+
+
+def test_scan_of_the_error_model(backend):
+    options = {"method": "qr", "statistics": ["predicted_error", "pessimism"]}
+    found = ps.montecarlo.scan("kac", 6, 500, device=f"cuda:{backend.device.id}", **options)
+    assert backend.name != "emulated" or cuda_double.machine.waits == 2
+    expected = ps.montecarlo.scan("kac", 6, 500, **options).statistics["predicted_error"]
+    assert found.statistics["predicted_error"].median_decades == expected.median_decades
+    assert found.statistics["predicted_error"].max == pytest.approx(expected.max, 1e-12, 0)
+    assert found.statistics["pessimism"].quantiles[0.5] < 0.5
 
 
 def test_torch_lends_its_cuda_buffers(backend, machine, torch_devices):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import polyspec as ps
-from polyspec._kernels import cpu
+from polyspec._kernels import Task, cpu
 from polyspec.cli.selftest_checks import checks
 from tests.support import families
 from tests.support.backends import needs_kernels
@@ -62,7 +62,7 @@ def run_selftest_through(command, monkeypatch):
     monkeypatch.setattr(cpu, "TARGETS", ("piped",))
     monkeypatch.setenv("POLYSPEC_KERNELS", "piped")
     assert [check.name for check in checks() if not check.passes(check.compute(check.batch))] == []
-    assert len(set(launched)) == 5
+    assert set(launched) == set(Task)
 
 
 @pytest.mark.skipif(not all(map(shutil.which, [CROSS_COMPILER, EMULATOR])), reason="no cross tools")

@@ -35,6 +35,20 @@ def test_scan_summary(capsys):
     assert not err
 
 
+def test_scan_prints_the_statistics_asked_for(capsys):
+    arguments = [*SCAN, "--statistic", "pessimism", "--statistic", "predicted_error"]
+    expected = ps.montecarlo.scan("kostlan", 4, 1000, seed=2, statistics=ps.montecarlo.STATISTICS)
+    medians = [expected.statistics[name].median_decades for name in arguments[-3::2]]
+    assert main(arguments) == 0
+    assert capsys.readouterr().out.splitlines()[-2].split() == [
+        "z^3",
+        *(str(x[3]) for x in medians),
+    ]
+    assert main([*arguments, "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)["statistics"]
+    assert [found["median_decades"] for found in printed.values()] == medians
+
+
 def test_json_has_no_bare_nan(capsys):
     main(["scan", "--degree", "2", "--samples", "1", "--json"])
     assert json.loads(capsys.readouterr().out)["real_roots"]["standard_error"] is None

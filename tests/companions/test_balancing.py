@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import polyspec as ps
-from tests.support import families
 from tests.support.compare import DTYPES, gaussian
 
 
@@ -37,9 +36,9 @@ def test_is_the_classical_algorithm_and_exact(backend, dtype):
     np.testing.assert_array_equal(balanced, matrices * scale[:, None, :] / scale[:, :, None])
 
 
-@pytest.mark.parametrize("name", families.paper_polynomials())
+@pytest.mark.parametrize("name", ps.gallery.polynomials())
 def test_companions_of_the_paper(name):
-    matrix = ps.companion(families.paper_polynomials()[name])
+    matrix = ps.companion(ps.gallery.polynomials()[name])
     np.testing.assert_array_equal(ps.balance(matrix).scale, textbook_scales(matrix))
 
 

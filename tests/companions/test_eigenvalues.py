@@ -109,9 +109,9 @@ def test_empty(backend, shape):
     assert backend.eigvals(np.ones(shape)).shape == shape[:-1]
 
 
-@pytest.mark.parametrize("name", families.paper_polynomials())
+@pytest.mark.parametrize("name", ps.gallery.polynomials())
 def test_qr_has_the_small_componentwise_error_that_the_paper_finds(backend, name):
-    coeffs = families.paper_polynomials()[name]
+    coeffs = ps.gallery.polynomials()[name]
     roots = backend.polyroots(coeffs, method="qr")
     assert exact.backward_error(coeffs, roots, "componentwise") < 1e-11
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
+from polyspec._kernels import entry_point
 from polyspec.montecarlo import sample
 from polyspec.montecarlo.normals import standard_normals, threefry
 from tests.support.compare import EPS, assert_same_bits
@@ -31,7 +32,7 @@ def test_normals_are_normal_and_uncorrelated():
 
 
 def test_the_stream_is_the_same_on_every_backend_and_machine(backend):
-    drawn = backend.call(lambda like: standard_normals(7, 10**15, (1, 3), like), np.empty(0))
+    drawn = backend.call(entry_point(standard_normals), 7, 10**15, (1, 3), np.empty(0))
     assert [float(x).hex() for x in drawn[0]] == [
         "-0x1.ad752ec8e2f90p-2",
         "0x1.6fc07a903ee49p+0",
@@ -41,7 +42,7 @@ def test_the_stream_is_the_same_on_every_backend_and_machine(backend):
 
 def test_the_last_seed_and_sample(backend):
     last = 2**64 - 1, 2**63 - 1
-    drawn = backend.call(lambda like: standard_normals(*last, (1, 3), like), np.empty(0))
+    drawn = backend.call(entry_point(standard_normals), *last, (1, 3), np.empty(0))
     assert_same_bits(drawn[0], sample("kac", 2, last[1], seed=last[0]))
 
 

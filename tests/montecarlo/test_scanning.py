@@ -7,7 +7,7 @@ import pytest
 import polyspec as ps
 from polyspec._kernels import cpu_path
 from polyspec.montecarlo import sample, scan, scanning
-from polyspec.montecarlo.statistics import BackwardErrors, RealRootCounts, Tally
+from polyspec.montecarlo.statistics import Distribution, RealRootCounts, Tally
 from tests.support import exact
 
 
@@ -48,17 +48,42 @@ def test_blocks_and_workers_change_nothing(monkeypatch):
 
 def test_failures_are_counted_and_left_out():
     coeffs = np.array([[np.nan, 1, 1], [2, -3, 1], [0, 0, 0], [3, 0, 1]])
-    tally = scanning._scan_block(coeffs, 100, "auto", None)
-    assert tally.statuses.tolist() == [2, 1, 1, 0, 0, 0]
+    tally = scanning._Plan("auto", ["pessimism"], None).tally(coeffs, 100)
+    assert tally.statuses.tolist() == [2, 1, 1] + [0] * (len(ps.Status) - 3)
+    assert tally.measures["pessimism"].decades.sum(axis=1).tolist() == [2, 2]
     assert RealRootCounts.of(tally).histogram == {0: 1, 2: 1}
-    assert BackwardErrors.of(tally).worst_sample == 103
-    nothing = scanning._scan_block(coeffs[:1], 0, "auto", None)
+    assert Distribution.of(tally.measures["backward_error"]).worst_sample == 103
+    nothing = scanning._Plan("auto", [], None).tally(coeffs[:1], 0)
     assert math.isnan(RealRootCounts.of(nothing).mean)
-    assert BackwardErrors.of(nothing).worst_sample is None
+    assert Distribution.of(nothing.measures["backward_error"]).worst_sample is None
 
 
 def test_errors_beyond_the_histogram_are_kept():
     errors = np.array([0, 1e-300, 1e300, np.inf])
-    tally = Tally.of(0, np.ones((4, 1), complex), np.zeros(4, np.int8), errors)
-    assert tally.errors.sum() == 4
-    assert BackwardErrors.of(tally).max == np.inf
+    tally = Tally.of(0, np.ones((4, 1), complex), np.zeros(4, np.int8), {"backward_error": errors})
+    assert tally.measures["backward_error"].counts.sum() == 4
+    assert Distribution.of(tally.measures["backward_error"]).max == np.inf
+
+
+def test_the_error_model_as_statistics(monkeypatch):
+    monkeypatch.setattr(scanning, "_BLOCK_ENTRIES", 5000)
+    result = scan("kac", 6, 501, method="qr", statistics=ps.montecarlo.STATISTICS)
+    coeffs = sample("kac", 6, range(501))
+    roots, sizes = ps.polyroots(coeffs, method="qr"), abs(coeffs[:, :-1])
+    expected = {
+        "predicted_error": np.log10(ps.predicted_errors(coeffs) / sizes),
+        "observed_error": np.log10(abs(ps.coefficient_errors(coeffs, roots)) / sizes + 1e-99),
+        "pessimism": ps.pessimism_index(coeffs, roots),
+    }
+    for name, decades in expected.items():
+        found, worst = result.statistics[name], decades.max(axis=1)
+        in_decades = float if name == "pessimism" else math.log10
+        assert found.median_decades == np.median(decades.round(), axis=0).tolist()
+        assert (in_decades(found.max), found.worst_sample) == (
+            pytest.approx(worst.max()),
+            worst.argmax(),
+        )
+        assert -1e-9 <= in_decades(found.quantiles[0.5]) - np.median(worst) <= math.log10(1.016)
+    assert result.backward_error == scan("kac", 6, 501, method="qr").backward_error
+    with pytest.raises(ValueError, match="statistics must be one of"):
+        scan("kac", 6, 5, statistics="optimism")

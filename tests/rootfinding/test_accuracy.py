@@ -67,7 +67,7 @@ def test_aberth_finishes_easy_rows_itself(backend, n):
 
 
 def test_the_papers_eight_polynomials(backend):
-    coeffs = np.array(list(families.paper_polynomials().values()))[: backend.choose(8, 8, 1)]
+    coeffs = np.array(list(ps.gallery.polynomials().values()))[: backend.choose(8, 8, 1)]
     assert_promise(coeffs, backend.polyroots(coeffs))
 
 

@@ -39,6 +39,8 @@ class Backend:
     def fetch(self, result):
         if dataclasses.is_dataclass(result):
             return type(result)(**{name: self.fetch(x) for name, x in vars(result).items()})
+        if type(result) is float:  # an option that a result repeats
+            return result
         probe = self.asarray(np.zeros(1, np.float32))
         assert array_api_compat.array_namespace(result) is array_api_compat.array_namespace(probe)
         assert array_api_compat.device(result) == array_api_compat.device(probe)

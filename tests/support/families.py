@@ -1,13 +1,11 @@
 """Polynomials that are hard in different ways. Each family maps a generator to coefficients."""
 
 import math
-from fractions import Fraction
 
-import flint
 import numpy as np
 import scipy.signal
 
-from tests.support.exact import from_roots, to_float
+from tests.support.exact import from_roots
 
 
 def gaussian(n):
@@ -196,21 +194,3 @@ def awkward_rows(n, dtype):
     ends = [limits.max, -limits.max, limits.tiny, limits.smallest_subnormal, 1]
     rows = [gaussian(n)(rng), from_roots(np.ones(n)), *rng.choice(ends, (2, n + 1))]
     return (np.array(rows) * (1j if np.dtype(dtype).kind == "c" else 1)).astype(dtype)
-
-
-def paper_polynomials():
-    """The eight of degree 20 in Edelman and Murakami's experiments."""
-    angles = 2 * np.pi / 19 * (np.arange(-10, 10) + 0.5)
-    bernoulli, chebyshev = flint.fmpq_poly.bernoulli_poly(20), flint.fmpz_poly.chebyshev_t(20)
-    return {
-        "wilkinson": from_roots(np.arange(1.0, 21)),
-        "equally spaced": from_roots([Fraction(-21, 10) + Fraction(4 * k, 19) for k in range(20)]),
-        "exponential": np.array(
-            [float(math.factorial(20) // math.factorial(k)) for k in range(21)]
-        ),
-        "bernoulli": np.array([to_float(a) for a in bernoulli.coeffs()]),
-        "ones": np.ones(21),
-        "powers of two": from_roots(2.0 ** np.arange(-10, 10)),
-        "chebyshev": np.array([int(a) / 2**19 for a in chebyshev.coeffs()]),
-        "sine curve": from_roots(angles + 1j * np.sin(angles)),
-    }

@@ -13,6 +13,9 @@ COEFFS = np.array([[6.0, -7, 0, 1], [-2, 1, 0.5, 3]])
 ROOTS = np.array([np.polynomial.polynomial.polyroots(row) for row in COEFFS])
 MATRICES = gaussian((2, 3, 3))
 BLOCKS = gaussian((2, 3, 2, 2)) + 4 * np.eye(2)
+BLOCK_CHANGES = gaussian((2, 4, 4))
+POINTS = np.complex64([0.5, 1j])
+SWEEPS = COEFFS[:, None, :] + np.linspace(0, 0.1, 4)[:, None]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,7 +28,9 @@ class Call:
     options: dict = dataclasses.field(default_factory=dict)
 
     def __str__(self):
-        return "-".join([self.function.__name__, *map(str, self.options.values())])
+        return "-".join(
+            [self.function.__name__, *(x for x in self.options.values() if isinstance(x, str))]
+        )
 
     def run(self, move, *, copies=1, single=False):
         """Return the arrays of the result."""
@@ -33,6 +38,9 @@ class Call:
         if single:
             arrays = [array.astype(array.dtype.char.translate(_NARROWER)) for array in arrays]
         result = self.function(*map(move, arrays), **self.options)
+        if isinstance(result, ps.ExponentialSum):
+            times = [0.0, 0.5]
+            return [result.amplitudes, result(times, derivative=1), result.error_estimate(times)]
         return list(vars(result).values()) if dataclasses.is_dataclass(result) else [result]
 
 
@@ -50,6 +58,30 @@ CALLS = [
     Call(ps.block_companion, (BLOCKS,), 1),
     Call(ps.eigvals, (MATRICES,), 1),
     Call(ps.balance, (MATRICES,), PER_PASS),
+    Call(ps.track_roots, (SWEEPS,), PER_PASS),
+    Call(ps.perturbation_matrix, (MATRICES,), 1),
+    Call(ps.charpoly_perturbation, (COEFFS, MATRICES), 1),
+    Call(ps.split_perturbation, (COEFFS, MATRICES), 1),
+    Call(ps.centralizer_basis, (COEFFS,), 1),
+    Call(ps.block_charpoly_perturbation, (BLOCKS, BLOCK_CHANGES), 1),
+    Call(ps.block_split_perturbation, (BLOCKS, BLOCK_CHANGES), 1),
+    Call(ps.block_centralizer_basis, (BLOCKS,), 1),
+    Call(ps.predicted_errors, (COEFFS,), 1),
+    Call(ps.pessimism_index, (COEFFS, ROOTS + 0.01), 1),
+    Call(ps.root_condition, (COEFFS, ROOTS), 1),
+    Call(ps.root_error_estimate, (COEFFS, ROOTS), 1, {"uncertainty": 0.5}),
+    Call(ps.deflated_condition, (COEFFS, ROOTS[:, :2]), 1, {"multiplicities": [2, 1]}),
+    Call(ps.pseudozeros, (COEFFS,), 2, {"points": POINTS}),
+    Call(ps.pseudospectrum, (COEFFS,), PER_PASS, {"points": POINTS}),
+    Call(ps.companion_jordan, (ROOTS[:, :2],), 1, {"multiplicities": [2, 1]}),
+    Call(ps.confluent_vandermonde, (ROOTS,), 1),
+    Call(ps.confluent_vandermonde_inverse, (ROOTS,), 1),
+    Call(
+        ps.solve_initial_value,
+        (ROOTS[:, :2],),
+        1,
+        {"multiplicities": [2, 1], "initial": np.float32([1, 0, 2])},
+    ),
 ]
 
 

@@ -17,6 +17,11 @@ BULK_ENTRIES = 2**22
 """Entries in one temporary of the steps round a kernel, which needs many rows at once."""
 
 
+def chunk_entries(like: Array, on_host: int = CHUNK_ENTRIES) -> int:
+    """Size a temporary. Away from NumPy, the cost of a call outweighs the cache."""
+    return on_host if isinstance(like, np.ndarray) else max(on_host, BULK_ENTRIES)
+
+
 def in_chunks(
     function: Callable[..., Arrays],
     arrays: Sequence[Array | None],
@@ -26,8 +31,7 @@ def in_chunks(
 ) -> Arrays:
     """Apply a function to slices of rows, so that its temporaries stay bounded in size."""
     first: Array = arrays[0]
-    if not isinstance(first, np.ndarray):  # elsewhere the cost of a call outweighs the cache
-        entries = max(entries, BULK_ENTRIES)
+    entries = chunk_entries(first, entries)
     count, step = first.shape[0], max(1, entries // max(1, entries_per_row))
     if count <= step or entries_per_row == 0:
         return function(*arrays)

@@ -1,6 +1,7 @@
 """Checks on options and sizes."""
 
 import math
+import numbers
 import operator
 from collections.abc import Collection
 from typing import Any
@@ -17,7 +18,7 @@ MAX_ORDER = 20_000
 """The largest order of a dense matrix."""
 
 MAX_ENTRIES = 2**34
-"""The most entries in a batch of matrices that a function builds."""
+"""The most entries in a batch of matrices, or any other result, that a function builds."""
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
@@ -38,6 +39,15 @@ def check_integer(name: str, value: Any, lowest: int, highest: float = math.inf)
     return number
 
 
+def check_nonnegative(name: str, value: Any, *, below: float = math.inf) -> float:
+    """Return an option as a float, if it is a real number from 0 up to a limit."""
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    if not 0 <= float(value) < below:
+        raise ValueError(f"{name} must be in [0, {below:g}), not {value!r}")
+    return float(value)
+
+
 def check_workers(workers: Any) -> int | None:
     """Return a thread count, or None for every core."""
     if workers is None or (type(workers) is int and workers == -1):
@@ -52,6 +62,14 @@ def check_degree(name: str, degree: int, like: Array) -> None:
         raise ValueError(
             f"{name} has degree {degree}, above the limit of {limit} for {like.dtype}; "
             "for a batch, put each polynomial along the last axis"
+        )
+
+
+def check_entries(name: str, entries: int) -> None:
+    """Refuse to build a result past the limit."""
+    if entries > MAX_ENTRIES:
+        raise ValueError(
+            f"{name} would give {entries} entries, over the limit of {MAX_ENTRIES}; split the batch"
         )
 
 

@@ -15,6 +15,7 @@ from polyspec._core.host import from_host, hand_over
 from polyspec._core.namespaces import (
     Array,
     ArrayLike,
+    DType,
     device_of,
     is_complex,
     namespace_of,
@@ -22,6 +23,7 @@ from polyspec._core.namespaces import (
     supports_double,
 )
 from polyspec._core.python_numbers import coefficients_in_domain, round_numbers
+from polyspec._core.status import OnFailure, blank_failures, report_failures
 
 _NATIVE_DTYPES = frozenset(np.dtype(code) for code in "fdFD")
 _EXACT_INTEGERS = 2**53
@@ -47,6 +49,16 @@ class Batch:
         """Give a result with one row a problem the caller's batch axes and array library."""
         return self.reshaped(result if self.owner is None else hand_over(result, self.owner))
 
+    def finish(self, status: Array, on_failure: OnFailure, *results: Array) -> list[Array]:
+        """Report the failed rows, put NaN in them, and restore the results."""
+        report_failures(self.reshaped(status), on_failure)
+        return [self.restore(blank_failures(result, status)) for result in results]
+
+    def astype(self, dtype: DType) -> "Batch":
+        """Convert the rows."""
+        rows = namespace_of(self.rows).astype(self.rows, dtype, copy=False)
+        return Batch(rows, self.shape, owner=self.owner)
+
     def broadcast_to(self, shape: tuple[int, ...]) -> "Batch":
         """Repeat the problems over larger batch axes."""
         if shape == self.shape:
@@ -54,6 +66,18 @@ class Batch:
         xp, core = namespace_of(self.rows), self.rows.shape[1:]
         repeated = xp.broadcast_to(self.reshaped(self.rows), (*shape, *core))
         return Batch(xp.reshape(repeated, (math.prod(shape), *core)), shape, owner=self.owner)
+
+
+def broadcast_together(**batches: Batch) -> list[Batch]:
+    """Give arguments, which are named for the message, the same batch axes."""
+    try:
+        shape = np.broadcast_shapes(*(batch.shape for batch in batches.values()))
+    except ValueError:
+        listed = ", and of ".join(f"{name}, {x.shape}" for name, x in batches.items() if x.shape)
+        raise ValueError(
+            f"the batch axes of {listed}, do not broadcast; give one of each for every problem"
+        ) from None
+    return [batch.broadcast_to(shape) for batch in batches.values()]
 
 
 def as_batch(
@@ -66,10 +90,12 @@ def as_batch(
 ) -> Batch:
     """Convert an argument whose last axes are `core_shape`, and flatten the others.
 
-    Lists and NumPy arrays move to the device of `like`, if that is an array.
+    Lists and NumPy arrays move to the device of `like`, if that is an array or holds one.
     """
     array, rounded = _as_floats(name, value, rescale_rows)
-    if _is_foreign(like):
+    if isinstance(like, list | tuple):
+        like = next(filter(_is_foreign, like), None)
+    if like is not None and _is_foreign(like):
         array, rounded = _moved(name, array, like), None
     split = array.ndim - len(core_shape)
     if split < 0:
@@ -95,9 +121,28 @@ def as_coefficients(
     return batch
 
 
-def as_matrices(name: str, value: ArrayLike, leading: tuple[str, ...] = ()) -> Batch:
+def as_vectors(name: str, value: ArrayLike, *, like: ArrayLike = None) -> tuple[Batch, bool]:
+    """Convert numbers of shape ``(..., k)``, or a single one, and tell whether it was single."""
+    flat = as_batch(name, value, (), like=like)
+    shape, width = flat.shape[:-1], flat.shape[-1] if flat.shape else 1
+    rows = namespace_of(flat.rows).reshape(flat.rows, (math.prod(shape), width))
+    return Batch(rows, shape), not flat.shape
+
+
+def as_matrix_polynomials(value: ArrayLike, *, like: ArrayLike = None) -> Batch:
+    """Convert ascending coefficients of shape ``(..., degree + 1, n, n)``."""
+    batch = as_matrices("coeffs", value, ("degree + 1",), like=like)
+    if batch.rows.shape[1] == 0:
+        raise ValueError("coeffs has no coefficients along axis -3; give at least one")
+    check_order("coeffs", (batch.rows.shape[1] - 1) * batch.rows.shape[2])
+    return batch
+
+
+def as_matrices(
+    name: str, value: ArrayLike, leading: tuple[str, ...] = (), *, like: ArrayLike = None
+) -> Batch:
     """Convert square matrices of shape ``(..., *leading, n, n)``."""
-    batch = as_batch(name, value, (*leading, "n", "n"))
+    batch = as_batch(name, value, (*leading, "n", "n"), like=like)
     height, width = batch.rows.shape[-2:]
     if height != width:
         raise ValueError(f"{name} must be square in its last two axes, not {height} by {width}")

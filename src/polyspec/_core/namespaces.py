@@ -69,6 +69,11 @@ def complex_dtype(array: Array) -> DType:
     return xp.complex64 if is_single(array) else xp.complex128
 
 
+def finest_dtype(first: Array, second: Array) -> DType:
+    """Return the real dtype with the higher precision of two arrays."""
+    return real_dtype(second if is_single(first) else first)
+
+
 def supports_double(array: Array) -> bool:
     """Tell whether the device that holds an array has float64."""
     if type(array) is np.ndarray:

@@ -24,6 +24,8 @@ _TABLES: dict[tuple[Namespace, str, int], tuple[Array, DType]] = {}
 
 def clamp(x: Array, low: float, high: float) -> Array:
     """Limit x to a range; NaN becomes `low`."""
+    if type(x) is np.ndarray:
+        return np.fmin(np.fmax(x, low), high)
     xp = namespace_of(x)
     return xp.where(x > low, xp.where(x < high, x, high), low)
 
@@ -61,6 +63,8 @@ def _powers(like: Array, bias: int) -> tuple[Array, DType]:
 
 def times_power_of_two(x: Any, exponent: Array) -> Any:
     """Return x * 2**exponent, in two steps because the power itself may be out of range."""
+    if type(x) is np.ndarray and x.dtype == exponent.dtype:  # several times faster
+        return np.ldexp(x, clamp(exponent, -4096, 4096).astype(np.int32))
     reach = precision_of(exponent).max_exponent - 1
     last = clamp(exponent, -reach, reach)
     return x * power_of_two(exponent - last) * power_of_two(last)

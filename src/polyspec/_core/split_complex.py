@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+
 from polyspec._core.namespaces import Array, complex_dtype, is_complex, namespace_of
 from polyspec._core.scaling import exponent_of, times_power_of_two
 
@@ -88,6 +90,8 @@ class Split:
 
     def scaled(self, exponent: Array) -> "Split":
         """Multiply by ``2**exponent``, for any whole exponent."""
+        if type(exponent) is np.ndarray:
+            return self.map(lambda part: times_power_of_two(part, exponent))
         result: Split = times_power_of_two(self, exponent)
         return result
 

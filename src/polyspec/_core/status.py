@@ -34,6 +34,7 @@ class Status(enum.IntEnum):
     NO_CONVERGENCE = 3
     OUT_OF_RANGE = 4
     SINGULAR_LEADING = 5
+    REPEATED_ROOTS = 6
 
     @property
     def message(self) -> str:
@@ -49,6 +50,7 @@ _MESSAGES = {
     Status.OUT_OF_RANGE: "a result overflows or underflows; rescale the variable",
     Status.SINGULAR_LEADING: "the leading coefficient is zero or singular; drop it, or reverse "
     "the polynomial",
+    Status.REPEATED_ROOTS: "two of the roots are equal; give each once, with its multiplicity",
 }
 
 
@@ -88,6 +90,11 @@ def all_ok(rows: Array) -> Array:
 def flag(status: Array, failed: Array, reason: Status) -> Array:
     """Give a reason to the failed rows that have none yet."""
     return namespace_of(status).where(failed & (status == 0), int(reason), status)
+
+
+def first_failure(status: Array, later: Array) -> Array:
+    """Combine the statuses of two steps."""
+    return namespace_of(status).where(status == 0, later, status)
 
 
 def flag_nonfinite(status: Array, rows: Array, reason: Status = Status.NONFINITE) -> Array:

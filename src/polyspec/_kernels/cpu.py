@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polyspec._kernels.tasks import (
+    ONE_FORM_TASKS,
     SHARED_ROW_DEGREE,
     Job,
     Outputs,
@@ -43,7 +44,7 @@ def launch(target: str, job: Job) -> Outputs:
     """Run a job with the given instruction set."""
     outputs, cancel = allocate_outputs(job, np.empty), _native.CancelFlag()
     count, kind = job.input.shape[0], job.input.dtype.char
-    along_row = job.n >= SHARED_ROW_DEGREE and job.task not in (Task.EIGENVALUES, Task.NORMALS)
+    along_row = job.n >= SHARED_ROW_DEGREE and job.task not in (Task.EIGENVALUES, *ONE_FORM_TASKS)
 
     def run(rows: slice) -> None:
         _native.run(

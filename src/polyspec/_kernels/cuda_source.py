@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from importlib import resources
 from typing import NamedTuple
 
-from polyspec._kernels.tasks import SHARED_ROW_DEGREE, Task
+from polyspec._kernels.tasks import ONE_FORM_TASKS, SHARED_ROW_DEGREE, Task
 
 KERNEL_NAME = "run_task"
 
@@ -24,8 +24,9 @@ _STRUCTS = {
     Task.ERRORS: "ErrorsTask",
     Task.RESIDUALS: "ResidualsTask",
     Task.NORMALS: "NormalsTask",
+    Task.BALANCING: "BalancingTask",
 }
-_COLUMNS = {Task.ROOTS: 16, Task.ERRORS: 13, Task.RESIDUALS: 9, Task.NORMALS: 0}
+_COLUMNS = {Task.ROOTS: 16, Task.ERRORS: 13, Task.RESIDUALS: 9, Task.NORMALS: 0, Task.BALANCING: 3}
 _DTYPE_NAMES = {"f": "float32", "d": "float64", "F": "complex64", "D": "complex128"}
 
 
@@ -51,7 +52,7 @@ class Variant(NamedTuple):
     def choose(cls, task: Task, kind: str, n: int) -> "Variant":
         """Choose by n and never by the batch, because the layouts round differently."""
         in_registers = MAX_REGISTER_ORDER - (task is Task.EIGENVALUES and kind in "FD")
-        if task is Task.NORMALS or in_registers < n < SHARED_ROW_DEGREE:
+        if task in ONE_FORM_TASKS or in_registers < n < SHARED_ROW_DEGREE:
             return cls(task, kind, Layout.INTERLEAVED)
         if n <= in_registers:
             return cls(task, kind, Layout.REGISTERS, n)
@@ -71,7 +72,7 @@ class Variant(NamedTuple):
 
     def source(self) -> str:
         """Return the whole source, with no file left to include."""
-        argument = "" if self.task is Task.NORMALS else f"<{str(self.kind in 'FD').lower()}>"
+        argument = "" if self.task in ONE_FORM_TASKS else f"<{str(self.kind in 'FD').lower()}>"
         macros = [
             f"PS_TASK {_STRUCTS[self.task]}{argument}",
             f"PS_REAL {'float' if self.kind in 'fF' else 'double'}",
@@ -85,7 +86,8 @@ class Variant(NamedTuple):
 def all_variants() -> Iterator[Variant]:
     """Yield every variant that a launch can ask for."""
     for task in Task:
-        kinds = {Task.NORMALS: "d", Task.ERRORS: "dD", Task.RESIDUALS: "dD"}.get(task, "dDfF")
+        kinds = "dDfF" if task in (Task.ROOTS, Task.EIGENVALUES) else "dD"
+        kinds = "d" if task in ONE_FORM_TASKS else kinds
         orders = [*range(1, MAX_REGISTER_ORDER + 2), SHARED_ROW_DEGREE]
         yield from dict.fromkeys(Variant.choose(task, kind, n) for kind in kinds for n in orders)
 

@@ -23,6 +23,11 @@ class Task(enum.IntEnum):
     ERRORS = 2
     RESIDUALS = 3
     NORMALS = 4
+    BALANCING = 5
+
+
+ONE_FORM_TASKS = (Task.NORMALS, Task.BALANCING)
+"""These work on real doubles, with a row in each lane or thread, at every size."""
 
 
 class Job(NamedTuple):
@@ -66,7 +71,7 @@ def allocate_outputs(job: Job, empty: Callable[..., Any]) -> Outputs:
     solves = job.task in (Task.ROOTS, Task.EIGENVALUES)
     has_values = solves or (job.task is Task.ERRORS and job.option == 0)
     measures: tuple[int, ...] | None
-    if job.task is Task.NORMALS:
+    if job.task in ONE_FORM_TASKS:
         measures = (rows, n)
     elif job.task is Task.RESIDUALS:
         measures = (rows, 3 if job.option else 1, n)

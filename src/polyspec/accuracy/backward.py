@@ -6,14 +6,14 @@ import numpy as np
 
 from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks
 from polyspec._core.checks import check_choice, check_workers
-from polyspec._core.inputs import Batch, as_batch, as_coefficients
+from polyspec._core.inputs import Batch, as_batch, as_coefficients, broadcast_together
 from polyspec._core.namespaces import (
     Array,
     ArrayLike,
     as_complex,
     filled,
+    finest_dtype,
     is_complex,
-    is_single,
     namespace_of,
     quietly,
     real_dtype,
@@ -141,14 +141,8 @@ def match_roots(polynomials: Batch, name: str, roots: ArrayLike) -> tuple[Batch,
             f"{name} must have {n} entries along its last axis, one fewer than coeffs, not "
             f"{points.rows.shape[1]}; each zero leading coefficient counts as a root inf"
         )
-    try:
-        shape = np.broadcast_shapes(polynomials.shape, points.shape)
-    except ValueError:
-        raise ValueError(
-            f"the batch axes of coeffs, {polynomials.shape}, and of {name}, {points.shape}, "
-            "do not broadcast; give one set of roots for each polynomial"
-        ) from None
-    return polynomials.broadcast_to(shape), points.broadcast_to(shape)
+    polynomials, points = broadcast_together(coeffs=polynomials, **{name: points})
+    return polynomials, points
 
 
 def screen_coefficients(coeffs: Array) -> Array:
@@ -161,8 +155,7 @@ def screen_coefficients(coeffs: Array) -> Array:
 def measure_rows(coeffs: Array, roots: Array, kind: str, workers: int | None) -> Arrays:
     """Return the coefficient errors or a backward error of each row, and its status."""
     xp, n = namespace_of(coeffs), roots.shape[1]
-    finest = roots if is_single(coeffs) else coeffs
-    dtype = xp.result_type(coeffs, roots) if kind == "coefficients" else real_dtype(finest)
+    dtype = xp.result_type(coeffs, roots) if kind == "coefficients" else finest_dtype(coeffs, roots)
 
     def measure(coeffs: Array, roots: Array) -> Arrays:
         wide_coeffs, wide_roots = widened(coeffs), as_complex(widened(roots))

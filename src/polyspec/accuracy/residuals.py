@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from polyspec._core.batching import Arrays, in_chunks
 from polyspec._core.double_double import Twofold
-from polyspec._core.namespaces import Array, counting, is_single, namespace_of
+from polyspec._core.host import from_host
+from polyspec._core.namespaces import Array, counting, is_single, namespace_of, precision_of
 from polyspec._core.scaled_polynomial import ScaledPolynomial
 from polyspec._core.scaling import NO_EXPONENT, exponent_of, power_of_two
 from polyspec._core.split_complex import Split
@@ -21,15 +22,15 @@ class Evaluation:
     exponent: Array
 
 
-def evaluate_accurately(p: ScaledPolynomial, z: Split, dither: Array | None = None) -> Evaluation:
-    """Evaluate by the compensated Horner rule, with coefficient k times ``1 + dither[k]``.
+def evaluate_accurately(p: ScaledPolynomial, z: Split, low: Split | None = None) -> Evaluation:
+    """Evaluate by the compensated Horner rule, with `low` added to the mantissas.
 
     The running sums share an exponent that follows their size, so nothing is out of range.
     """
     xp = namespace_of(z.re)
     point, point_exponent = z.decompose()
     radius, sizes = point.modulus(), p.mantissa.modulus()
-    changes = p.mantissa * (0.0 if dither is None else dither)
+    changes = p.mantissa * 0.0 if low is None else low
     bound = xp.zeros_like(z.re)
     value = derivative = Twofold.of(Split(bound, bound))
     exponent = bound + NO_EXPONENT
@@ -46,6 +47,29 @@ def evaluate_accurately(p: ScaledPolynomial, z: Split, dither: Array | None = No
         value = value.multiply_add(w, Twofold(p.mantissa[column], changes[column]) * scale)
         bound = bound * (radius * shrink) + sizes[column] * scale
     return Evaluation(value.rounded(), derivative.rounded() * point, bound, exponent)
+
+
+def taylor_coefficient(coeffs: Array, z: Split, order: int) -> tuple[Split, Array]:
+    """Return the mantissa and exponent of ``p^(order)(z) / order!``, evaluated accurately."""
+    p = ScaledPolynomial.of(coeffs[:, order:])
+    parts = _binomials(order, p.degree + 1, precision_of(coeffs).fraction_bits + 1)
+    high, low, shift = (from_host(part, p.exponent, p.exponent.dtype) for part in parts)
+    product = Twofold.of(p.mantissa).multiply_add(Split.of(high), Twofold.of(p.mantissa * low))
+    at = evaluate_accurately(ScaledPolynomial(product.high, p.exponent + shift), z, product.low)
+    return at.value, at.exponent
+
+
+def _binomials(order: int, count: int, bits: int) -> tuple[list[float], list[float], list[float]]:
+    """Return ``comb(order + k, order)`` as ``(high + low) * 2**shift``, where high has `bits`."""
+    high, low, shifts, binomial = [], [], [], 1
+    for k in range(1, count + 1):
+        shift = binomial.bit_length() - 1
+        top, rest = divmod((binomial << 2 * bits) >> (shift + 1), 1 << bits)
+        high.append(top * 2.0 ** (1 - bits))
+        low.append(rest * 2.0 ** (1 - 2 * bits))
+        shifts.append(float(shift))
+        binomial = binomial * (order + k) // k
+    return high, low, shifts
 
 
 def scan_residuals(coeffs: Array, roots: Array, workers: int | None, *, full: bool) -> Arrays:

@@ -9,7 +9,7 @@ import click
 
 from polyspec._core.namespaces import DOUBLE
 from polyspec.cli.roots_output import json_number
-from polyspec.montecarlo import ENSEMBLES, ScanResult, scan
+from polyspec.montecarlo import ENSEMBLES, STATISTICS, ScanResult, scan
 from polyspec.rootfinding.solvers import METHODS
 
 
@@ -32,6 +32,13 @@ def _whole_number(text: str) -> int:
 )
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
+@click.option(
+    "--statistic",
+    "statistics",
+    type=click.Choice(STATISTICS),
+    multiple=True,
+    help="One more to gather; may be repeated. The prediction is for --method qr.",
+)
 @click.option("--device", default="cpu", show_default=True, metavar="[cpu|cuda|cuda:N]")
 @click.option("--workers", type=int, help="CPU threads.  [default: every usable core]")
 @click.option("--progress/--no-progress", default=True, help="Show a bar on standard error.")
@@ -68,6 +75,30 @@ def _summary(result: ScanResult) -> str:
             for name, error in (rows | {"max": errors.max}).items()
         ),
         f"worst       sample {errors.worst_sample}",
+        *_statistics_table(result),
         f"time        {result.seconds:.2f} s, {result.samples / result.seconds:,.0f} a second",
     ]
     return "\n".join(lines)
+
+
+def _statistics_table(result: ScanResult) -> list[str]:
+    if not result.statistics:
+        return []
+    columns = []
+    for name, found in result.statistics.items():
+        values = (*found.quantiles.values(), found.max)
+        shown = [f"{value:.2f}" if name == "pessimism" else f"{value:.2e}" for value in values]
+        columns.append([name, *shown, found.worst_sample, "", *found.median_decades])
+    labels = [
+        "worst coefficient",
+        *(f"  {100 * level:g}%" for level in result.backward_error.quantiles),
+        "  max",
+        "  at sample",
+        "median decade",
+        *(f"  z^{k}" for k in range(result.degree)),
+    ]
+    rows = zip(labels, *columns, strict=False)  # with no solved sample there are no medians
+    return [
+        (f"{label:<20}" + "".join(f"{cell!s:>17}" for cell in cells)).rstrip()
+        for label, *cells in rows
+    ]

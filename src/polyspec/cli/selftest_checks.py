@@ -12,9 +12,10 @@ from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
 import polyspec as ps
-from polyspec._core.namespaces import Array
+from polyspec._core.namespaces import Array, quietly
 from polyspec._kernels.cuda import SEVERAL_BLOCKS_DEGREE
 from polyspec._kernels.cuda_source import MAX_REGISTER_ORDER
+from polyspec.companions.bands import Bands
 from polyspec.montecarlo.normals import standard_normals
 from polyspec.rootfinding.solvers import METHODS
 
@@ -49,6 +50,7 @@ def checks(*, for_gpu: bool = False) -> Iterator[Check]:
         for check in _scan_checks(SEVERAL_BLOCKS_DEGREE, 1, np.dtype("float64")):
             yield dataclasses.replace(check, fills_one_processor=False)
     yield _multiple_root_check()
+    yield _balancing_check()
     yield _sampling_check()
 
 
@@ -116,6 +118,19 @@ def _multiple_root_check() -> Check:
     solve = functools.partial(ps.polyroots, on_failure="ignore")
     agree = functools.partial(_matches, 0.1)  # the cluster's radius is about eps ** (1 / n)
     return Check("auto, a tenfold root", solve, coeffs, passes, agree)
+
+
+def _balancing_check() -> Check:
+    """Balance companion matrices by their two bands, and compare with balancing them whole."""
+    coeffs = _gaussian((200, 11), np.dtype(float)) * 5.0 ** np.arange(11)
+    expected = np.diagonal(ps.balance(ps.companion(coeffs)).matrix, -1, axis1=1, axis2=2)
+    return Check(
+        "balancing, degree 10",
+        quietly(lambda rows: Bands.of(rows, None).below[:, 1:]),
+        coeffs,
+        functools.partial(np.array_equal, expected),
+        np.array_equal,
+    )
 
 
 def _sampling_check() -> Check:

@@ -19,24 +19,23 @@ from polyspec._core.namespaces import (
     precision_of,
     real_dtype,
 )
+from polyspec._core.results import Record
 from polyspec._core.scaling import clamp, exponent_of, power_of_two, times_power_of_two
 from polyspec._core.split_complex import Split
 from polyspec._core.status import (
     ON_FAILURE,
     OnFailure,
     all_ok,
-    blank_failures,
     flag_nonfinite,
     replace_failures,
-    report_failures,
 )
 from polyspec._kernels import borrow, entry_point
 
 _REQUIRED_GAIN = 0.95
 
 
-@dataclass(frozen=True)
-class Balanced:
+@dataclass(frozen=True, repr=False)
+class Balanced(Record):
     """What `balance` returns. It also unpacks as ``matrix, scale``.
 
     Attributes
@@ -107,8 +106,7 @@ def balance(A: ArrayLike, *, diagonal: bool = False, on_failure: OnFailure = "wa
         batch.rows.shape[1] if isinstance(batch.rows, np.ndarray) else 0,  # each pass reads a flag
     )
     scale = times_power_of_two(xp.ones_like(exponents), exponents)
-    report_failures(batch.reshaped(status), on_failure)
-    results = (batch.restore(blank_failures(x, status)) for x in (matrices, scale, exponents))
+    results = batch.finish(status, on_failure, matrices, scale, exponents)
     return Balanced(*results, status=batch.restore(status))  # type: ignore[misc]
 
 
@@ -126,14 +124,14 @@ def balance_rows(matrices: Array, *, diagonal: bool) -> Arrays:
             relative = exponents - exponents[:, i : i + 1]
             column = xp.sum(times_power_of_two(sizes[:, :, i], -relative), axis=1, keepdims=True)
             row = xp.sum(times_power_of_two(sizes[:, i, :], relative), axis=1, keepdims=True)
-            exponents = xp.where(positions == i, exponents + _best_shift(column, row), exponents)
+            exponents = xp.where(positions == i, exponents + best_shift(column, row), exponents)
         if not any_true(exponents != before):
             break
     balanced = Split.of(matrices).scaled(exponents[:, None, :] - exponents[:, :, None])
     return balanced.join() if is_complex(matrices) else balanced.re, exponents
 
 
-def _best_shift(column: Array, row: Array) -> Array:
+def best_shift(column: Array, row: Array) -> Array:
     """Return the exponent that brings column / row into [1/2, 2), where that gains enough."""
     xp, precision = namespace_of(column), precision_of(column)
     column, row = clamp(column, 0, precision.huge / 4), clamp(row, 0, precision.huge / 4)

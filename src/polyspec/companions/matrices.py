@@ -1,7 +1,7 @@
 """Companion and block companion matrices."""
 
 from polyspec._core.checks import check_choice, check_order
-from polyspec._core.inputs import as_coefficients, as_matrices
+from polyspec._core.inputs import as_coefficients, as_matrix_polynomials
 from polyspec._core.namespaces import (
     Array,
     ArrayLike,
@@ -12,18 +12,16 @@ from polyspec._core.namespaces import (
     precision_of,
 )
 from polyspec._core.scaled_polynomial import ScaledPolynomial
-from polyspec._core.scaling import times_power_of_two
+from polyspec._core.scaling import NO_EXPONENT, times_power_of_two
 from polyspec._core.split_complex import Split
 from polyspec._core.status import (
     ON_FAILURE,
     OnFailure,
     Status,
     all_ok,
-    blank_failures,
     flag,
     flag_nonfinite,
     replace_failures,
-    report_failures,
 )
 from polyspec._kernels import borrow, entry_point
 
@@ -56,8 +54,7 @@ def companion(coeffs: ArrayLike, *, on_failure: OnFailure = "warn") -> Array:
     batch = borrow(as_coefficients(coeffs))
     check_order("coeffs", batch.rows.shape[1] - 1, batch.rows.shape[0])
     matrices, status = companion_rows(batch.rows)
-    report_failures(batch.reshaped(status), on_failure)
-    return batch.restore(blank_failures(matrices, status))
+    return batch.finish(status, on_failure, matrices)[0]
 
 
 @entry_point
@@ -89,13 +86,18 @@ def block_companion(coeffs: ArrayLike, *, on_failure: OnFailure = "warn") -> Arr
            [ 0.,  1.,  0.,  0.]])
     """
     check_choice("on_failure", on_failure, ON_FAILURE)
-    batch = borrow(as_matrices("coeffs", coeffs, ("degree + 1",)))
-    blocks, xp = batch.rows, namespace_of(batch.rows)
-    count, degree, size = blocks.shape[0], blocks.shape[1] - 1, blocks.shape[2]
-    if degree < 0:
-        raise ValueError("coeffs has no coefficients along axis -3; give at least one")
-    check_order("coeffs", degree * size, count)
+    batch = borrow(as_matrix_polynomials(coeffs))
+    count, length, size, _ = batch.rows.shape
+    check_order("coeffs", (length - 1) * size, count)
+    monic, status = monic_blocks(batch.rows)
+    last_column = 0.0 - namespace_of(monic).reshape(monic, (count, (length - 1) * size, size))
+    return batch.finish(status, on_failure, _with_shift(last_column))[0]
 
+
+def monic_blocks(blocks: Array) -> tuple[Array, Array]:
+    """Return the lower coefficients with the leading one divided out, and each row's status."""
+    xp = namespace_of(blocks)
+    count, degree, size = blocks.shape[0], blocks.shape[1] - 1, blocks.shape[2]
     # Some libraries refuse a whole stack for one singular matrix, so those are swapped out.
     identity = xp.eye(size, dtype=blocks.dtype, device=device_of(blocks))
     status = flag_nonfinite(all_ok(blocks), blocks)
@@ -114,10 +116,7 @@ def block_companion(coeffs: ArrayLike, *, on_failure: OnFailure = "warn") -> Arr
     if degree:  # CuPy cannot solve for no columns
         monic = xp.linalg.solve(leading, monic)
     stacked = xp.permute_dims(xp.reshape(monic, (count, size, degree, size)), (0, 2, 1, 3))
-    last_column = 0.0 - xp.reshape(stacked, (count, degree * size, size))
-    status = flag_nonfinite(status, last_column, Status.OUT_OF_RANGE)
-    report_failures(batch.reshaped(status), on_failure)
-    return batch.restore(blank_failures(_with_shift(last_column), status))
+    return stacked, flag_nonfinite(status, stacked, Status.OUT_OF_RANGE)
 
 
 def _with_shift(last_columns: Array, subdiagonal: Array | None = None) -> Array:
@@ -135,30 +134,41 @@ def _with_shift(last_columns: Array, subdiagonal: Array | None = None) -> Array:
 
 def companion_rows(coeffs: Array) -> tuple[Array, Array]:
     """Return the companion matrix of each row of coefficients, and its status."""
+    monic, status = monic_rows(coeffs)
+    return _with_shift(0.0 - monic[:, :, None]), status
+
+
+def monic_rows(coeffs: Array) -> tuple[Array, Array]:
+    """Return the lower coefficients divided by the leading one, and each row's status."""
     xp, a = namespace_of(coeffs), Split.of(coeffs)
-    column = -(a[:, :-1] / a[:, -1:])
+    column = a[:, :-1] / a[:, -1:]
     size = column.largest_part()
-    exact = (column * a[:, -1:] + a[:, :-1]).largest_part() == 0
+    exact = (column * a[:, -1:] - a[:, :-1]).largest_part() == 0
     in_range = xp.isfinite(size) & ((size >= precision_of(coeffs).tiny) | exact)
     status = flag_nonfinite(all_ok(coeffs), coeffs)
     status = flag(status, xp.all(coeffs == 0, axis=1), Status.ZERO_POLYNOMIAL)
     status = flag(status, coeffs[:, -1] == 0, Status.SINGULAR_LEADING)
     status = flag(status, ~xp.all(in_range, axis=1), Status.OUT_OF_RANGE)
-    entries = column.join() if is_complex(coeffs) else column.re + 0.0
-    return _with_shift(entries[:, :, None]), status
+    return column.join() if is_complex(coeffs) else column.re + 0.0, status
 
 
 def graded_companion_rows(coeffs: Array) -> tuple[Array, Array]:
-    """Return diagonal similarities of the companion matrices that are in range if the roots are.
+    """Return the matrices of `graded_bands`, and their status."""
+    below, last, status = graded_bands(coeffs)
+    return _with_shift(last[:, :, None], below[:, 1:]), status
 
-    The subdiagonal holds the Newton polygon's estimates of the root moduli. The status of each
-    matrix comes with it.
+
+def graded_bands(coeffs: Array) -> tuple[Array, Array, Array]:
+    """Scale companion matrices by a diagonal similarity that is in range if the roots are.
+
+    Returns the subdiagonal, after one more entry, then the last column and the status. The
+    subdiagonal holds the Newton polygon's estimates of the root moduli.
     """
     xp, p = namespace_of(coeffs), ScaledPolynomial.of(coeffs)
     heights = xp.concat([xp.round(p.envelope()[:, :-1]), p.exponent[:, -1:]], axis=1)
     column = -(p.mantissa[:, :-1] / p.mantissa[:, -1:]).scaled(p.exponent[:, :-1] - heights[:, 1:])
     entries = column.join() if is_complex(coeffs) else column.re
     moduli = times_power_of_two(xp.ones_like(heights[:, 1:]), heights[:, :-1] - heights[:, 1:])
+    moduli = xp.where(heights[:, :-1] < NO_EXPONENT / 2, 1.0, moduli)  # the exact roots 0
     usable = xp.isfinite(entries) & xp.isfinite(moduli) & (moduli >= precision_of(coeffs).tiny)
-    status = flag(all_ok(coeffs), ~xp.all(usable, axis=1), Status.OUT_OF_RANGE)
-    return _with_shift(entries[:, :, None], moduli[:, 1:]), status
+    return moduli, entries, flag(all_ok(coeffs), ~xp.all(usable, axis=1), Status.OUT_OF_RANGE)

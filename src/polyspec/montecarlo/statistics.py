@@ -3,13 +3,14 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from polyspec._core.host import from_host, to_host
-from polyspec._core.namespaces import Array, namespace_of
+from polyspec._core.namespaces import Array, counting, namespace_of, quietly
+from polyspec._core.scaling import clamp
 from polyspec._core.status import Status
 
 _BINS_PER_OCTAVE = 64
@@ -21,9 +22,30 @@ _ERROR_EDGES = np.concatenate(
         [np.inf],
     ]
 )
-"""The upper edge of each bin of backward errors. Neighbours differ by at most 1.6%."""
+"""The upper edge of each bin. Neighbours differ by at most 1.6%."""
+
+_DECADES = range(-40, 24)
+"""The rounded logarithms that are counted for each power of z. The end ones take the rest."""
+
+BACKWARD_ERROR = "backward_error"
 
 Counts = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """The counts of a nonnegative measure."""
+
+    counts: Counts
+    """Of each sample's largest value, in the bins of `_ERROR_EDGES`."""
+    decades: Counts
+    """For a measure of each coefficient, a row of counts in `_DECADES` for each; else no rows."""
+    worst: tuple[float, int]
+    """The largest value, or -1 if none, and minus the first sample that has it."""
+
+    def __add__(self, other: "Histogram") -> "Histogram":
+        worst = max(self.worst, other.worst)
+        return Histogram(self.counts + other.counts, self.decades + other.decades, worst)
 
 
 @dataclass(frozen=True)
@@ -32,39 +54,62 @@ class Tally:
 
     statuses: Counts
     real_roots: Counts
-    errors: Counts
-    worst: tuple[float, int]
-    """The largest backward error, or -1 if none, and minus the first sample that has it."""
+    measures: dict[str, Histogram]
 
     @classmethod
-    def of(cls, first_sample: int, roots: Array, status: Array, error: Array) -> Self:
-        """Reduce consecutive samples on their device, and bring the few numbers to the host."""
+    @quietly
+    def of(cls, first_sample: int, roots: Array, status: Array, measures: dict[str, Array]) -> Self:
+        """Reduce consecutive samples on their device, and bring the few numbers to the host.
+
+        A measure has one number for each sample, or a row with one for each coefficient.
+        """
         xp, solved = namespace_of(roots), status == 0
-        real = xp.count_nonzero(xp.imag(roots) == 0, axis=1)
-        # Failures go below every bin.
-        real, error = xp.where(solved, real, -1), xp.where(solved, error, -1.0)
-        columns = [
-            (status, np.arange(-1, len(Status))),
-            (real, np.arange(-1, roots.shape[1] + 1)),
-            (error, np.concatenate([[-1], _ERROR_EDGES])),
-        ]
+        real = xp.where(solved, xp.count_nonzero(xp.imag(roots) == 0, axis=1), -1)
         parts = [
-            xp.searchsorted(xp.sort(x, stable=False), from_host(edges, x, x.dtype), side="right")
-            for x, edges in columns
+            _count(status, np.arange(len(Status))),
+            _count(real, np.arange(roots.shape[1] + 1)),
         ]
-        parts += [xp.argmax(error, keepdims=True), xp.max(error, keepdims=True)]
+        for values in measures.values():
+            parts += _reduce(values, solved)
         packed = to_host(xp.concat([xp.astype(part, xp.float64) for part in parts]))
-        *cumulative, (position, largest) = np.split(packed, np.cumsum([len(e) for _, e in columns]))
-        statuses, real_roots, errors = (np.diff(counts).astype(np.int64) for counts in cumulative)
-        return cls(statuses, real_roots, errors, (float(largest), -first_sample - int(position)))
+        pieces = iter(np.split(packed, np.cumsum([part.shape[0] for part in parts])))
+
+        def counts() -> Counts:
+            return next(pieces).astype(np.int64)
+
+        def histogram() -> Histogram:
+            bins, decades = counts(), counts().reshape(-1, len(_DECADES))
+            return Histogram(bins, decades, (next(pieces).item(), -first_sample - counts().item()))
+
+        return cls(counts(), counts(), {name: histogram() for name in measures})
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
-            self.statuses + other.statuses,
-            self.real_roots + other.real_roots,
-            self.errors + other.errors,
-            max(self.worst, other.worst),
+        measures = {name: ours + other.measures[name] for name, ours in self.measures.items()}
+        return Tally(self.statuses + other.statuses, self.real_roots + other.real_roots, measures)
+
+
+def _count(values: Array, edges: NDArray[Any]) -> Array:
+    """Count the values up to each edge from the one before. Failures are -1, below every bin."""
+    xp, ordered = namespace_of(values), namespace_of(values).sort(values, stable=False)
+    limits = from_host(np.concatenate([[-1], edges]), values, values.dtype)
+    return xp.diff(xp.searchsorted(ordered, limits, side="right"))
+
+
+def _reduce(values: Array, solved: Array) -> list[Array]:
+    """Return the fields of a `Histogram`, on the device."""
+    xp = namespace_of(values)
+    values, decades = xp.where(xp.isnan(values), xp.inf, values), values[:0, ...]
+    if values.ndim == 2:
+        n, width = values.shape[1], len(_DECADES)
+        rounded = clamp(xp.round(xp.log10(values)), _DECADES[0], _DECADES[-1]) - _DECADES[0]
+        keys = xp.where(solved[:, None], rounded + width * counting(n, values, values.dtype), -1.0)
+        decades, values = (
+            _count(xp.reshape(keys, (-1,)), np.arange(n * width)),
+            xp.max(values, axis=1),
         )
+    values = xp.where(solved, values, -1.0)
+    largest, position = xp.max(values, keepdims=True), xp.argmax(values, keepdims=True)
+    return [_count(values, _ERROR_EDGES), decades, largest, position]
 
 
 @dataclass(frozen=True)
@@ -97,8 +142,8 @@ class RealRootCounts:
 
 
 @dataclass(frozen=True)
-class BackwardErrors:
-    """The min-max backward errors of the solved samples; NaN if there are none.
+class Distribution:
+    """A measure of the solved samples; NaN if there are none.
 
     Attributes
     ----------
@@ -107,7 +152,7 @@ class BackwardErrors:
     max : float
         Exact.
     worst_sample : int or None
-        The first sample with that error, for `sample` to regenerate.
+        The first sample with that value, for `sample` to regenerate.
     """
 
     quantiles: dict[float, float]
@@ -115,12 +160,40 @@ class BackwardErrors:
     worst_sample: int | None
 
     @classmethod
-    def of(cls, tally: Tally) -> Self:
-        """Summarise a tally."""
-        levels, cumulative = (0.5, 0.9, 0.99, 0.999), np.cumsum(tally.errors)
+    def of(cls, histogram: Histogram) -> "Distribution":
+        """Summarise a histogram."""
+        levels, cumulative = (0.5, 0.9, 0.99, 0.999), np.cumsum(histogram.counts)
         if cumulative[-1] == 0:
-            return cls(dict.fromkeys(levels, math.nan), math.nan, None)
-        largest, negated_sample = tally.worst
+            return Distribution(dict.fromkeys(levels, math.nan), math.nan, None)
+        largest, negated_sample = histogram.worst
         ranks = [math.ceil(Fraction(str(level)) * int(cumulative[-1])) for level in levels]
         values = np.minimum(_ERROR_EDGES[np.searchsorted(cumulative, ranks)], largest)
-        return cls(dict(zip(levels, values.tolist(), strict=True)), largest, -negated_sample)
+        return Distribution(
+            dict(zip(levels, values.tolist(), strict=True)), largest, -negated_sample
+        )
+
+
+@dataclass(frozen=True)
+class CoefficientDistribution(Distribution):
+    """A measure of each coefficient. The fields of `Distribution` describe each sample's largest.
+
+    Attributes
+    ----------
+    median_decades : list of int
+        For each power of z, the median of the rounded log10, within -40 to 23.
+    """
+
+    median_decades: list[int]
+
+    @classmethod
+    def of(cls, histogram: Histogram, *, in_decades: bool = False) -> "CoefficientDistribution":
+        """Summarise a histogram, optionally with the log10 of its quantiles and maximum."""
+        whole, cumulative = Distribution.of(histogram), np.cumsum(histogram.decades, axis=1)
+        medians = np.count_nonzero(2 * cumulative < cumulative[:, -1:], axis=1) + _DECADES[0]
+
+        def shown(value: float) -> float:
+            return value if not in_decades else math.log10(value) if value else -math.inf
+
+        quantiles = {level: shown(value) for level, value in whole.quantiles.items()}
+        decades = [] if whole.worst_sample is None else medians.tolist()
+        return cls(quantiles, shown(whole.max), whole.worst_sample, decades)

@@ -78,7 +78,8 @@ def probe_plainly(coeffs: Array, z: Split) -> Probe:
 def probe_accurately(coeffs: Array, z: Split, dither: Array | None = None) -> Probe:
     """Evaluate in twice the working precision, with coefficient k times ``1 + dither[k]``."""
     precision, n = precision_of(coeffs), coeffs.shape[1] - 1
-    at = evaluate_accurately(ScaledPolynomial.of(coeffs), z, dither)
+    p = ScaledPolynomial.of(coeffs)
+    at = evaluate_accurately(p, z, None if dither is None else p.mantissa * dither)
     reach = precision.max_exponent - 1
     unit = power_of_two(clamp(-exponent_of(z.largest_part()), -reach, reach))
     # In units of eps, or the squares that a step takes would underflow in single precision.

@@ -52,12 +52,15 @@ def polyfromroots(
     batch, threads = borrow(as_batch("roots", roots, ("n",))), check_workers(workers)
     n = batch.rows.shape[1]
     check_degree("roots", n, batch.rows)
-    coeffs, status = in_chunks(lambda z: _expand(z, threads), [batch.rows], n, entries=BULK_ENTRIES)
+    coeffs, status = in_chunks(
+        lambda z: expand_rows(z, threads), [batch.rows], n, entries=BULK_ENTRIES
+    )
     report_failures(batch.reshaped(status), on_failure)
     return batch.restore(coeffs)
 
 
-def _expand(roots: Array, workers: int | None) -> Arrays:
+def expand_rows(roots: Array, workers: int | None) -> Arrays:
+    """Return the monic coefficients and the status of each row of roots."""
     xp = namespace_of(roots)
     count, n = roots.shape
     infinite = xp.isinf(roots) & ~xp.isnan(roots)

@@ -1,11 +1,10 @@
 """Roots together with the evidence for them."""
 
-import numbers
 from dataclasses import dataclass
 
 import numpy as np
 
-from polyspec._core.checks import check_workers
+from polyspec._core.checks import check_nonnegative, check_workers
 from polyspec._core.inputs import Batch, as_coefficients
 from polyspec._core.namespaces import (
     Array,
@@ -17,6 +16,7 @@ from polyspec._core.namespaces import (
     real_dtype,
     widened,
 )
+from polyspec._core.results import Record
 from polyspec._core.status import OnFailure, blank_failures, report_failures
 from polyspec._kernels import borrow, entry_point
 from polyspec.accuracy.backward import match_roots, measure_rows
@@ -25,8 +25,8 @@ from polyspec.rootfinding.solvers import Method, check_options, root_rows
 from polyspec.rootfinding.window import Window, split_window
 
 
-@dataclass(frozen=True)
-class RootResult:
+@dataclass(frozen=True, repr=False)
+class RootResult(Record):
     """What `find_roots` returns. A failed row holds NaN, and False in the masks.
 
     Attributes
@@ -64,11 +64,6 @@ class RootResult:
     condition: Array
     backward_error: Array
     status: Array
-
-    def __repr__(self) -> str:
-        lines = [f"{name}={value!r}," for name, value in vars(self).items()]
-        body = "\n".join(line.replace("\n", "\n" + " " * (line.index("=") + 1)) for line in lines)
-        return "RootResult(\n    " + body.replace("\n", "\n    ") + "\n)"
 
 
 @entry_point
@@ -113,15 +108,12 @@ def find_roots(
     """
     check_options(method, on_failure)
     workers = check_workers(workers)
-    if not isinstance(uncertainty, numbers.Real):
-        raise TypeError(f"uncertainty must be a real number, not {uncertainty!r}")
-    if not 0 <= float(uncertainty) < 1:
-        raise ValueError(f"uncertainty is relative, and must be in [0, 1), not {uncertainty!r}")
+    uncertainty = check_nonnegative("uncertainty", uncertainty, below=1)
     coeffs, window = split_window(coeffs)
     given = as_coefficients(coeffs)
     starts = None if initial is None else _starts(given, initial, method, window)
     batch = borrow(given)
-    doubts = _uncertainties(batch, float(uncertainty))
+    doubts = _uncertainties(batch, uncertainty)
 
     roots, status = root_rows(batch.rows, method, workers, starts)
     error, _ = measure_rows(batch.rows, roots, "minmax", workers)

@@ -65,6 +65,8 @@ bool run(const CpuLaunch& launch, const Job& job) {
       return run_in_precision<ResidualsTask, Doubles>(launch, job);
     case Task::kNormals:
       return run_rows<NormalsTask, Doubles>(launch, job);
+    case Task::kBalancing:
+      return run_rows<BalancingTask, Doubles>(launch, job);
   }
   return false;
 }

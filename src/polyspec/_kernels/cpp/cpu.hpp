@@ -5,7 +5,7 @@
 
 namespace polyspec {
 
-enum class Task { kRoots, kEigenvalues, kErrors, kResiduals, kNormals };
+enum class Task { kRoots, kEigenvalues, kErrors, kResiduals, kNormals, kBalancing };
 
 struct CpuLaunch {
   Task task;

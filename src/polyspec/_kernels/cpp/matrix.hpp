@@ -2,7 +2,7 @@
 // algorithm applies.
 #pragma once
 
-#include "teams.hpp"
+#include "balancing.hpp"
 
 namespace polyspec::PS_TARGET {
 
@@ -107,11 +107,9 @@ struct Matrix {
     });
   }
 
-  // Parlett and Reinsch's balancing, as polyspec/companions/balancing.py defines it. Where a row or
-  // a column is zero but for its diagonal entry, that entry is an eigenvalue, and this clears the
-  // other one too: so triangular matrices are solved exactly.
+  // Where a row or a column is zero but for its diagonal entry, that entry is an eigenvalue, and
+  // this clears the other one too: so triangular matrices are solved exactly.
   PS_FN void balance(bool with_diagonal) const {
-    constexpr T ceiling = Lanes<T>::huge / 4, reach = Lanes<T>::max_exponent / 2;
     bool changed = true;
     for (int pass = 0; changed && pass < 10 * n + 50; ++pass) {
       changed = false;
@@ -124,22 +122,13 @@ struct Matrix {
         column = team.total(column), row = team.total(row);
         const Mask<V> isolated = (column == 0) != (row == 0);
         const V diagonal = with_diagonal ? taxicab((*this)(i, i)) : V{};
-        column = smaller(column + diagonal, splat<V>(ceiling));
-        row = smaller(row + diagonal, splat<V>(ceiling));
-        // The shift that brings column / row into [1/2, 2).
-        V gap = exponent_of(row) - exponent_of(column);
-        gap = times_power_of_two(column, gap) >= row ? gap - 1 : gap;
-        const V shift = clamp(nearest_integer(gap * T(0.5) + T(0.25)), -reach, reach);
-        const V up = power_of_two(shift), down = power_of_two(-shift);
-        const Mask<V> gains =
-            column > 0 && row > 0 && column * up + row * down < (column + row) * T(0.95);
-        if (!any(gains || isolated)) continue;
-        const V unchanged = splat<V>(1);
+        const BalancingStep<V> step(column + diagonal, row + diagonal);
+        if (!any(step.gains || isolated)) continue;
         changed = true;
         team.each_item(0, n, [&](int j) {
           if (j == i) return;
-          set(j, i, (*this)(j, i) * (isolated ? V{} : gains ? up : unchanged));
-          set(i, j, (*this)(i, j) * (isolated ? V{} : gains ? down : unchanged));
+          set(j, i, (*this)(j, i) * (isolated ? V{} : step.up));
+          set(i, j, (*this)(i, j) * (isolated ? V{} : step.down));
         });
       }
     }

@@ -1,0 +1,46 @@
+"""Draw the pictures of the manual, into the folder that is named or else into docs/pictures."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import polyspec as ps
+from polyspec import plots
+
+GALLERY = ps.gallery.polynomials()
+
+
+def roots(left: Axes, right: Axes) -> None:
+    """Draw inclusion discs, and root loci."""
+    result = ps.find_roots(GALLERY["wilkinson"], uncertainty=2e-16)
+    plots.plot_roots(result, ax=left).set_title("Wilkinson's polynomial, known to 2e-16")
+    gains = np.linspace(0, 12, 400)[:, None] ** 2
+    tracks = ps.track_roots([0, -16, 12, 3, 1] + gains * [1, 1, 0, 0, 0])
+    plots.plot_root_loci(tracks, ax=right).set_title("s (s - 1) (s² + 4s + 16) + K (s + 1)")
+
+
+def pseudozeros(left: Axes, right: Axes) -> None:
+    """Draw pseudozero sets, alone and with pseudospectra."""
+    plots.plot_pseudozeros(GALLERY["wilkinson"], ax=left, limits=(0, 25, -10, 10))
+    plots.plot_pseudozeros(GALLERY["exponential"], ax=right, with_pseudospectrum=True)
+    left.set_title("wilkinson")
+    right.set_title("exponential")
+
+
+def errors(left: Axes, right: Axes) -> None:
+    """Draw predicted and observed errors, of one polynomial and of a batch."""
+    plots.plot_errors(GALLERY["powers_of_two"], ax=left).set_title("powers_of_two")
+    batch = ps.montecarlo.sample("kac", 20, range(2000))
+    plots.plot_errors(batch, ax=right).set_title("2,000 Kac polynomials")
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "pictures"
+    folder.mkdir(exist_ok=True)
+    for draw in (roots, pseudozeros, errors):
+        figure = Figure(figsize=(11, 4), layout="constrained")
+        draw(*figure.subplots(1, 2))
+        figure.savefig(folder / f"{draw.__name__}.png", dpi=80)

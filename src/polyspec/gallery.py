@@ -1,0 +1,156 @@
+"""Test problems from the papers, computed exactly and rounded once."""
+
+import cmath
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polyspec._core.checks import check_integer
+
+__all__ = ["fivefold_root", "polynomials", "two_by_two"]
+
+_DEGREE = 20
+_FIXED_POINT = 2**256
+
+_Complex = tuple[Fraction, Fraction]
+
+
+def polynomials() -> dict[str, NDArray[Any]]:
+    """Return the eight monic test polynomials of degree 20 of Toh and Trefethen.
+
+    They are in the order and the form of Edelman and Murakami, "Polynomial Roots from Companion
+    Matrix Eigenvalues":
+
+    ================= ====================================================================
+    ``wilkinson``     the roots 1 to 20
+    ``equispaced``    20 equally spaced roots from -2.1 to 1.9
+    ``exponential``   the Taylor polynomial of exp, times 20!
+    ``bernoulli``     the Bernoulli polynomial
+    ``ones``          every coefficient 1
+    ``powers_of_two`` the roots 2**-10 to 2**9
+    ``chebyshev``     the Chebyshev polynomial, over 2**19
+    ``sine_curve``    the roots t + i sin(t), with t = 2 pi (k + 1/2) / 19 for k = -10..9
+    ================= ====================================================================
+
+    Returns
+    -------
+    dict of str to ndarray
+        The 21 ascending coefficients of each, correctly rounded. The last is complex.
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> ps.gallery.polynomials()["wilkinson"][-2:]
+    array([-210.,    1.])
+    """
+    powers = range(_DEGREE + 1)
+    return {
+        "wilkinson": _from_real_roots(Fraction(k) for k in powers[1:]),
+        "equispaced": _from_real_roots(Fraction(4 * k, 19) - Fraction(21, 10) for k in powers[:-1]),
+        "exponential": np.array([math.perm(_DEGREE, _DEGREE - k) for k in powers], float),
+        "bernoulli": _bernoulli(),
+        "ones": np.ones(_DEGREE + 1),
+        "powers_of_two": _from_real_roots(Fraction(2) ** k for k in range(-10, 10)),
+        "chebyshev": np.polynomial.chebyshev.cheb2poly([0] * _DEGREE + [1]) / 2 ** (_DEGREE - 1),
+        "sine_curve": _sine_curve(),
+    }
+
+
+def two_by_two(*, k: int = 27) -> NDArray[np.float64]:
+    """Return Edelman and Murakami's two companion matrices that defeat componentwise accuracy.
+
+    The first has eigenvalues near ``2**k`` and ``2**-k``; LAPACK loses the small one, which
+    `polyspec.eigvals` keeps. The second has eigenvalues near 1 and -1, whose sum of ``2**(-3 k)``
+    no two doubles have.
+
+    Parameters
+    ----------
+    k : int
+        From 0 to 340. From 27 the trouble shows in double precision.
+
+    Returns
+    -------
+    ndarray, shape (2, 2, 2)
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> A, B = ps.gallery.two_by_two()
+    >>> print(ps.eigvals(A).prod().real.round(12))
+    1.0
+    """
+    k = check_integer("k", k, 0, 340)
+    return np.array([[[0, -1], [1, 2.0**k]], [[0, 1], [1, 2.0 ** (-3 * k)]]])
+
+
+def fivefold_root(root: complex) -> NDArray[Any]:
+    """Return ``(t - root)**5 * (1 + t + ... + t**15)``.
+
+    Bazan studies its conditioning in "An Explicit Jordan Decomposition of Companion Matrices".
+
+    Parameters
+    ----------
+    root : complex
+        Of modulus below 1e60.
+
+    Returns
+    -------
+    ndarray, shape (21,)
+        The ascending coefficients, correctly rounded; real if the root is.
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> ps.gallery.fivefold_root(1)[:6]
+    array([-1.,  4., -6.,  4., -1.,  0.])
+    """
+    z = complex(root)
+    if not cmath.isfinite(z) or max(abs(z.real), abs(z.imag)) >= 1e60:
+        raise ValueError(f"root must be finite and of modulus below 1e60, not {root!r}")
+    coeffs = _multiply_out([(Fraction(z.real), Fraction(z.imag))] * 5, ones=16)
+    return coeffs if z.imag else coeffs.real.copy()
+
+
+def _multiply_out(roots: Iterable[_Complex], *, ones: int = 1) -> NDArray[np.complex128]:
+    """Multiply a polynomial whose coefficients are all 1 by ``t - z`` for each root."""
+    zero = (Fraction(0), Fraction(0))
+    coeffs = [(Fraction(1), Fraction(0))] * ones
+    for x, y in roots:
+        pairs = zip([zero, *coeffs], [*coeffs, zero], strict=True)
+        coeffs = [(c - a * x + b * y, d - a * y - b * x) for (c, d), (a, b) in pairs]
+    return np.array([complex(*parts) for parts in coeffs])
+
+
+def _from_real_roots(roots: Iterable[Fraction]) -> NDArray[np.float64]:
+    return _multiply_out((root, Fraction(0)) for root in roots).real.copy()
+
+
+def _bernoulli() -> NDArray[np.float64]:
+    numbers = [Fraction(1)]
+    for m in range(1, _DEGREE + 1):
+        numbers.append(
+            -sum((math.comb(m + 1, j) * b for j, b in enumerate(numbers)), Fraction()) / (m + 1)
+        )
+    return np.array([math.comb(_DEGREE, k) * b for k, b in enumerate(reversed(numbers))], float)
+
+
+def _sine_curve() -> NDArray[np.complex128]:
+    pi = Fraction(math.pi)
+    for _ in range(2):  # each step triples the correct digits
+        pi += _sine(pi)
+    angles = [pi * Fraction(2 * k + 1, 19) for k in range(_DEGREE // 2)]
+    half = [(angle, _sine(angle)) for angle in angles]
+    return _multiply_out([*half, *((-x, -y) for x, y in half)])
+
+
+def _sine(angle: Fraction) -> Fraction:
+    """Sum the series in fixed point, to some 75 digits."""
+    total, k, term = 0, 1, round(angle * _FIXED_POINT)
+    while term:
+        total, k = total + term, k + 2
+        term = round(-term * angle**2 / (k * (k - 1)))
+    return Fraction(total, _FIXED_POINT)

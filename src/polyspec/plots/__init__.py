@@ -1,0 +1,9 @@
+"""Matplotlib figures. Each function draws on the axes `ax`, or on new ones, and returns them.
+
+Matplotlib is imported on the first call: ``pip install "polyspec[plot]"``.
+"""
+
+from polyspec.plots.errors import plot_errors
+from polyspec.plots.plane import plot_pseudozeros, plot_root_loci, plot_roots
+
+__all__ = ["plot_errors", "plot_pseudozeros", "plot_root_loci", "plot_roots"]

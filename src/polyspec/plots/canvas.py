@@ -1,0 +1,43 @@
+"""Getting axes, and getting the data for them to the host."""
+
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
+
+from polyspec._core.host import to_host
+from polyspec._core.inputs import as_coefficients
+from polyspec._core.namespaces import ArrayLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def axes_or_new(ax: "Axes | None") -> "Axes":
+    """Return the given axes, or those of a new figure."""
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError('plots need Matplotlib; pip install "polyspec[plot]"') from error
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def complex_plane(ax: "Axes | None") -> "Axes":
+    """Return axes that are labelled as the complex plane, with circles that look round."""
+    ax = axes_or_new(ax)
+    ax.set(xlabel="Re z", ylabel="Im z")
+    ax.set_aspect("equal", adjustable="datalim")
+    return ax
+
+
+def one_polynomial(coeffs: ArrayLike) -> NDArray[Any]:
+    """Return the coefficients of a single polynomial that has roots, on the host."""
+    batch = as_coefficients(coeffs)
+    row = to_host(batch.rows)
+    if batch.shape or not row[0, 1:].any():
+        shape = (*batch.shape, row.shape[1])
+        raise ValueError(
+            f"coeffs must be one polynomial of degree at least 1, not this {shape} array"
+        )
+    return row.reshape(-1)

@@ -1,0 +1,90 @@
+import io
+import sys
+
+import numpy as np
+import pytest
+
+import polyspec as ps
+from tests.support.compare import gaussian
+
+matplotlib = pytest.importorskip("matplotlib")
+
+
+@pytest.fixture
+def ax():
+    """Axes that are rendered after the test."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(3, 3), dpi=40)
+    yield figure.subplots()
+    figure.savefig(io.BytesIO(), format="png")
+
+
+def test_discs_have_the_centres_and_radii_of_the_result(ax):
+    result = ps.find_roots(
+        [[-4, 0, 1, 0], [np.nan] * 4, [-3, 7, -5, 1]], uncertainty=1e-3, on_failure="ignore"
+    )
+    assert ps.plots.plot_roots(result, ax=ax, magnify=2) is ax
+    overlapping = ~result.isolated & np.isfinite(result.roots)
+    for discs, chosen in zip(ax.collections, (result.isolated, overlapping), strict=True):
+        np.testing.assert_array_equal(discs.get_offsets() @ [1, 1j], result.roots[chosen])
+        np.testing.assert_array_equal(discs.get_widths(), 4 * result.radius[chosen])
+    assert "times 2" in ax.get_legend().get_texts()[0].get_text()
+
+
+def test_contours_lie_at_their_level(ax):
+    coeffs, options = [-1, 0, 0, 1], {"levels": [0.5], "resolution": 80}
+    assert ps.plots.plot_pseudozeros(coeffs, ax=ax, with_pseudospectrum=True, **options) is ax
+    zeros, spectrum = (x.get_paths()[0].vertices @ [1, 1j] for x in ax.collections)
+    np.testing.assert_allclose(abs(zeros**3 - 1), 0.5, rtol=0.02)
+    np.testing.assert_allclose(
+        abs(spectrum[:, None] - np.roots([1, 0, 0, -1])).min(axis=1), 0.5, rtol=0.02
+    )
+
+
+@pytest.mark.parametrize("coeffs", [ps.gallery.polynomials()["wilkinson"], [1, 1, 0], [0, 0, 1]])
+def test_default_levels(ax, coeffs):
+    kind = "absolute" if coeffs[0] == 0 else "componentwise"
+    (contours,) = ps.plots.plot_pseudozeros(coeffs, ax=ax, resolution=40, kind=kind).collections
+    assert len(contours.get_paths()[-1].vertices) > 4
+
+
+@pytest.mark.parametrize("shape", [(7,), (5, 7)])
+def test_errors(backend, ax, shape):
+    coeffs = gaussian(shape)
+    roots = ps.polyroots(coeffs) * (1 + 1e-9)
+    assert ps.plots.plot_errors(backend.asarray(coeffs), roots=roots, ax=ax) is ax
+    errors = ps.predicted_errors(coeffs), ps.coefficient_errors(coeffs, roots)
+    for line, error in zip(ax.lines[:2], errors, strict=True):
+        expected = np.median(abs(error / coeffs[..., :-1]).reshape(-1, 6), axis=0)
+        np.testing.assert_allclose(line.get_ydata(), expected, rtol=1e-9)
+
+
+def test_loci_on_new_axes():
+    matplotlib.use("agg")
+    tracks = ps.track_roots([[1, 2, slope] for slope in (0, 0.5, 2)])
+    ax = ps.plots.plot_root_loci(tracks)
+    np.testing.assert_array_equal(ax.lines[0].get_xydata() @ [1, 1j], tracks[:, 0])
+    matplotlib.pyplot.close(ax.figure)
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda: ps.plots.plot_pseudozeros(np.ones((2, 3))), "one polynomial"),
+        (lambda: ps.plots.plot_pseudozeros([1, 0]), "degree at least 1"),
+        (lambda: ps.plots.plot_pseudozeros([1, 1], limits=(1, 0, 0, 1)), "limits must"),
+        (lambda: ps.plots.plot_pseudozeros([1, 1], levels=[0]), "levels must"),
+        (lambda: ps.plots.plot_roots([1, 1], magnify=-1), "magnify must"),
+        (lambda: ps.plots.plot_root_loci(np.ones((2, 2, 2))), "one sweep"),
+    ],
+)
+def test_misuse(draw, message):
+    with pytest.raises(ValueError, match=message):
+        draw()
+
+
+def test_no_matplotlib_gets_a_remedy(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ImportError, match=r"polyspec\[plot\]"):
+        ps.plots.plot_roots([1, 1])

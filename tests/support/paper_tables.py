@@ -1,0 +1,25 @@
+"""Numbers as the papers print them."""
+
+# Edelman and Murakami: minus the rounded log10 of the predicted relative error, for the powers 0
+# to 19. A dot marks a zero coefficient.
+PREDICTED_DIGITS = {
+    "wilkinson": "12 12 12 12 12 12 12 12 12 13 13 13 13 13 13 13 13 13 14 14",
+    "equispaced": "12 13 12 13 12 13 13 13 13 13 13 13 13 13 13 13 14 14 14 14",
+    "exponential": "13 13 13 13 13 13 13 13 13 13 13 13 13 13 13 13 13 13 14 14",
+    "bernoulli": "13 . 13 . 13 . 13 . 13 . 13 . 13 . 14 . 13 . 14 14",
+    "ones": "14 13 13 13 13 13 13 13 13 13 13 13 13 13 13 13 13 13 13 14",
+    "powers_of_two": "8 8 9 9 9 10 10 10 11 11 11 11 12 12 12 13 13 13 14 14",
+    "chebyshev": "12 . 12 . 12 . 13 . 13 . 13 . 14 . 14 . 14 . 14 .",
+    "sine_curve": "13 . 13 . 13 . 13 . 13 . 13 . 14 . 14 . 14 . 14 .",
+}
+
+# Bazan, "An Explicit Jordan Decomposition of Companion Matrices", by the fivefold root: the
+# normwise and absolute condition numbers, rho, and the error for a change of 1e-10, all truncated.
+FIVEFOLD_CONDITIONS = {
+    19 + 2j: (13.169, 10.48, 133220.0, 0.13169),
+    15 + 1.5j: (10.724, 8.6469, 51642.0, 0.10724),
+    10 + 1j: (7.4747, 6.2102, 10201.0, 0.074747),
+    5 + 0.5j: (3.922, 3.4955, 637.56, 0.03922),
+    1.45 + 0.05j: (1.58, 1.1384, 4.431, 0.0158),
+    1 + 0j: (1.2693, 0.77495, 1.118, 0.012693),
+}
