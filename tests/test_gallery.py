@@ -35,7 +35,7 @@ def test_polynomials_are_correctly_rounded():
         assert_same_bits(found + 0.0, wanted)
 
 
-@pytest.mark.parametrize("root", [3, 1.45 + 0.05j])
+@pytest.mark.parametrize("root", [3, Fraction(1, 10), 1.45 + 0.05j])
 def test_fivefold_root(root):
     parts = (part * flint.fmpq_poly([1] * 16) for part in exact.multiply_out(1, [root] * 5))
     real, imag = ([exact.to_float(part[k]) for k in range(21)] for part in parts)

@@ -1,7 +1,7 @@
 """Test problems from the papers, computed exactly and rounded once."""
 
-import cmath
 import math
+import numbers
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
@@ -10,13 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polyspec._core.checks import check_integer
+from polyspec._core.python_numbers import exact_parts
 
 __all__ = ["fivefold_root", "polynomials", "two_by_two"]
 
 _DEGREE = 20
 _FIXED_POINT = 2**256
-
-_Complex = tuple[Fraction, Fraction]
 
 
 def polynomials() -> dict[str, NDArray[Any]]:
@@ -108,14 +107,15 @@ def fivefold_root(root: complex) -> NDArray[Any]:
     >>> ps.gallery.fivefold_root(1)[:6]
     array([-1.,  4., -6.,  4., -1.,  0.])
     """
-    z = complex(root)
-    if not cmath.isfinite(z) or max(abs(z.real), abs(z.imag)) >= 1e60:
+    if not isinstance(root, numbers.Complex):
+        raise TypeError(f"root must be a number, not {root!r}")
+    if not (abs(root.real) < 1e60 and abs(root.imag) < 1e60):
         raise ValueError(f"root must be finite and of modulus below 1e60, not {root!r}")
-    coeffs = _multiply_out([(Fraction(z.real), Fraction(z.imag))] * 5, ones=16)
-    return coeffs if z.imag else coeffs.real.copy()
+    coeffs = _multiply_out([exact_parts("root", root)] * 5, ones=16)
+    return coeffs if root.imag else coeffs.real.copy()
 
 
-def _multiply_out(roots: Iterable[_Complex], *, ones: int = 1) -> NDArray[np.complex128]:
+def _multiply_out(roots: Iterable[tuple[Any, Any]], *, ones: int = 1) -> NDArray[np.complex128]:
     """Multiply a polynomial whose coefficients are all 1 by ``t - z`` for each root."""
     zero = (Fraction(0), Fraction(0))
     coeffs = [(Fraction(1), Fraction(0))] * ones
@@ -130,12 +130,10 @@ def _from_real_roots(roots: Iterable[Fraction]) -> NDArray[np.float64]:
 
 
 def _bernoulli() -> NDArray[np.float64]:
-    numbers = [Fraction(1)]
+    known = [Fraction(1)]
     for m in range(1, _DEGREE + 1):
-        numbers.append(
-            -sum((math.comb(m + 1, j) * b for j, b in enumerate(numbers)), Fraction()) / (m + 1)
-        )
-    return np.array([math.comb(_DEGREE, k) * b for k, b in enumerate(reversed(numbers))], float)
+        known.append(sum(math.comb(m + 1, j) * b for j, b in enumerate(known)) / Fraction(-m - 1))
+    return np.array([math.comb(_DEGREE, k) * b for k, b in enumerate(reversed(known))], float)
 
 
 def _sine_curve() -> NDArray[np.complex128]:

@@ -112,6 +112,29 @@ def test_no_overflow_with_a_huge_multiplicity_or_scale():
         )
 
 
+def test_the_ends_of_the_range():
+    coeffs = np.array([6, -5, 1]) * (2.5e307 + 2.5e307j)
+    np.testing.assert_allclose(ps.root_condition(coeffs, [2, 3]), [8, 7], 8 * EPS)
+    np.testing.assert_allclose(ps.pseudozeros(coeffs, 1), 2 / 11, 8 * EPS)
+    estimate = ps.root_error_estimate([2.0**-1030, 1, 1], -(2.0**-1030), kind="normwise")
+    assert estimate == pytest.approx(2.0 ** (1030 - 52))
+
+
+def test_a_row_does_not_depend_on_the_multiplicities_of_another(backend):
+    coeffs, counts = gaussian((4, 7)), np.ones((4, 6), int)
+    counts[3, :2] = 0, 2
+    roots = ps.polyroots(coeffs)
+    assert_same_bits(
+        backend.root_condition(coeffs, roots, counts)[:3],
+        backend.root_condition(coeffs[:3], roots[:3]),
+    )
+
+
+def test_zero_leading_coefficients_make_no_room_for_finite_roots(backend):
+    with pytest.raises(ValueError, match="add up to 4, more than the degree of coeffs, 2"):
+        backend.root_condition(np.array([6.0, -5, 1, 0, 0]), np.array([2.0, 3]), 2)
+
+
 def test_the_relation_to_the_deflated_polynomial(backend):
     result = backend.deflated_condition(COEFFS, ROOTS, COUNTS)
     for k, (z, d) in enumerate(zip(ROOTS, COUNTS, strict=True)):

@@ -8,11 +8,11 @@ from tests.support.compare import DTYPES, EPS, assert_same_bits, gaussian
 from tests.support.paper_tables import PREDICTED_DIGITS
 
 
-def dense_prediction(coeffs):
+def dense_prediction(coeffs, depth=2):
     """The paper's recipe, on whole matrices."""
     eps, coeffs, n = np.finfo(coeffs.dtype).eps, coeffs.astype(complex), len(coeffs) - 1
     balanced, scale = ps.balance(ps.companion(coeffs))
-    E = np.triu(np.ones((n, n)), -2) * np.outer(scale, 1 / scale) * np.linalg.norm(balanced, 2)
+    E = np.triu(np.ones((n, n)), -depth) * np.outer(scale, 1 / scale) * np.linalg.norm(balanced, 2)
     return eps * abs(ps.perturbation_matrix(E)) @ abs(coeffs)
 
 
@@ -47,6 +47,18 @@ def test_is_the_recipe_on_whole_matrices(backend, n, dtype):
     assert found.dtype == np.finfo(dtype).dtype
     expected = [dense_prediction(row) for row in coeffs]
     np.testing.assert_allclose(found, expected, rtol=10 * n * np.finfo(dtype).eps)
+
+
+def test_the_dense_model_holds_where_the_band_fails(backend):
+    coeffs = gaussian((9,)) * 10.0 ** gaussian((9,), seed=1)
+    np.testing.assert_allclose(
+        backend.predicted_errors(coeffs, dense=True), dense_prediction(coeffs, 8), rtol=100 * EPS
+    )
+    if backend.name == "kernels":
+        coeffs = ps.montecarlo.sample("weyl", 128, range(200))
+        roots = ps.polyroots(coeffs, method="qr")
+        assert ps.pessimism_index(coeffs, roots, dense=True).max() < 0.5
+        assert ps.pessimism_index(coeffs, roots).max() > 3
 
 
 def test_high_degree_and_independent_rows():

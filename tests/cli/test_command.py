@@ -40,7 +40,7 @@ def test_scan_prints_the_statistics_asked_for(capsys):
     expected = ps.montecarlo.scan("kostlan", 4, 1000, seed=2, statistics=ps.montecarlo.STATISTICS)
     medians = [expected.statistics[name].median_decades for name in arguments[-3::2]]
     assert main(arguments) == 0
-    assert capsys.readouterr().out.splitlines()[-2].split() == [
+    assert capsys.readouterr().out.splitlines()[-3].split() == [
         "z^3",
         *(str(x[3]) for x in medians),
     ]

@@ -60,6 +60,11 @@ def test_errors(backend, ax, shape):
         np.testing.assert_allclose(line.get_ydata(), expected, rtol=1e-9)
 
 
+def test_a_locus_is_not_joined_across_infinity(ax):
+    ps.plots.plot_root_loci(ps.track_roots([[1, 1, s] for s in np.linspace(-1, 1, 100)]), ax=ax)
+    assert max(np.nanmax(abs(np.diff(line.get_xdata()))) for line in ax.lines[:2]) < 100
+
+
 def test_loci_on_new_axes():
     matplotlib.use("agg")
     tracks = ps.track_roots([[1, 2, slope] for slope in (0, 0.5, 2)])
@@ -75,16 +80,20 @@ def test_loci_on_new_axes():
         (lambda: ps.plots.plot_pseudozeros([1, 0]), "degree at least 1"),
         (lambda: ps.plots.plot_pseudozeros([1, 1], limits=(1, 0, 0, 1)), "limits must"),
         (lambda: ps.plots.plot_pseudozeros([1, 1], levels=[0]), "levels must"),
+        (lambda: ps.plots.plot_pseudozeros([0, 0, 1]), "no componentwise change can move"),
+        (lambda: ps.plots.plot_roots(ps.polyroots([1, 1])), "pass find_roots"),
+        (lambda: ps.plots.plot_errors([1, 1], ax=3), "ax must be"),
+        (lambda: ps.plots.plot_pseudozeros([1, 1], limits="a"), "limits must hold"),
         (lambda: ps.plots.plot_roots([1, 1], magnify=-1), "magnify must"),
         (lambda: ps.plots.plot_root_loci(np.ones((2, 2, 2))), "one sweep"),
     ],
 )
 def test_misuse(draw, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises((ValueError, TypeError), match=message):
         draw()
 
 
 def test_no_matplotlib_gets_a_remedy(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match=r"polyspec\[plot\]"):
-        ps.plots.plot_roots([1, 1])
+        ps.plots.plot_errors([1, 1])

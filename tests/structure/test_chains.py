@@ -64,7 +64,7 @@ def test_the_chains_are_exact_where_the_numbers_allow(backend):
         (np.array([1, 1 + 1e-9, 3]), [4, 3, 1]),
     ],
 )
-def test_every_entry_is_accurate_where_elimination_is_hopeless(roots, counts):
+def test_every_chain_is_accurate_where_elimination_is_hopeless(roots, counts):
     form, n = ps.companion_jordan(roots, counts), sum(counts)
     assert form.condition > 1 / EPS
     for name in ("R", "L", "R_dual"):
@@ -90,6 +90,16 @@ def test_vandermonde_and_its_inverse(backend):
     np.testing.assert_array_equal(
         backend.confluent_vandermonde(nodes), np.vander(nodes, increasing=True)
     )
+
+
+@pytest.mark.parametrize("nodes", [[0, 1e30, 2e30, 1e110], np.arange(1.0, 181)])
+def test_an_inverse_whose_factors_are_out_of_range(nodes):
+    found = ps.confluent_vandermonde_inverse(nodes)
+    for k in (1, -1):
+        product, _ = exact.multiply_out(1, np.delete(nodes, k))
+        basis = product / product(exact.rational(nodes[k]))
+        expected = np.array([exact.to_float(a) for a in basis.coeffs()])
+        np.testing.assert_allclose(found[:, k], expected, 0, len(nodes) * EPS * abs(expected).max())
 
 
 def test_each_row_has_its_own_structure(backend):
@@ -128,7 +138,6 @@ def test_bad_rows_and_empty_input(backend):
         ([1, 2], [[1, 1], [1, 2]], "same degree in every row, not to 2 and 3"),
         ([1, 2], [2000, 1], "above the limit"),
         (np.ones((2, 2)), np.ones((3, 2)), "do not broadcast"),
-        (1, 1, "roots must have shape"),
     ],
 )
 def test_misuse(roots, counts, message):

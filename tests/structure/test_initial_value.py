@@ -69,6 +69,12 @@ def test_terms_whose_factors_are_out_of_range():
         expected, 1e4 * EPS, 0
     )
     assert ps.solve_initial_value([0, 1], 1, [1, 0])(1e4) == 1
+    assert ps.solve_initial_value([1, 2], 1, [1, 0])(800) == -np.inf
+
+
+def test_the_error_estimate_sees_cancellation_in_the_inverse():
+    solution = ps.solve_initial_value([-0.3, -100.1], [6, 2], np.eye(8)[1])
+    assert abs(solution(0)) <= solution.error_estimate(0) < 1e-15
 
 
 def test_batches_of_equations_values_and_times(backend):
@@ -95,6 +101,8 @@ def test_misuse():
     with pytest.raises(ValueError, match="start must be a finite"):
         ps.solve_initial_value([1], 1, [1], start=np.inf)
     solution = ps.solve_initial_value(np.ones((2, 1)), 1, [1])
+    with pytest.raises(ValueError, match="t must be finite"):
+        solution(np.inf)
     with pytest.raises(TypeError, match="t must be real"):
         solution(1j)
     with pytest.raises(ValueError, match="do not broadcast"):

@@ -70,7 +70,7 @@ CALLS = [
     Call(ps.pessimism_index, (COEFFS, ROOTS + 0.01), 1),
     Call(ps.root_condition, (COEFFS, ROOTS), 1),
     Call(ps.root_error_estimate, (COEFFS, ROOTS), 1, {"uncertainty": 0.5}),
-    Call(ps.deflated_condition, (COEFFS, ROOTS[:, :2]), 1, {"multiplicities": [2, 1]}),
+    Call(ps.deflated_condition, (COEFFS, ROOTS[:, :2]), 2, {"multiplicities": [2, 1]}),
     Call(ps.pseudozeros, (COEFFS,), 2, {"points": POINTS}),
     Call(ps.pseudospectrum, (COEFFS,), PER_PASS, {"points": POINTS}),
     Call(ps.companion_jordan, (ROOTS[:, :2],), 1, {"multiplicities": [2, 1]}),
@@ -79,7 +79,7 @@ CALLS = [
     Call(
         ps.solve_initial_value,
         (ROOTS[:, :2],),
-        1,
+        3,
         {"multiplicities": [2, 1], "initial": np.float32([1, 0, 2])},
     ),
 ]

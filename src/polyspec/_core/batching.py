@@ -1,12 +1,13 @@
 """Working on some rows of a batch at a time."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
-from polyspec._core.host import true_rows
-from polyspec._core.namespaces import Array, index_dtype, namespace_of
+from polyspec._core.host import to_host, true_rows
+from polyspec._core.namespaces import Array, counting, index_dtype, namespace_of
 
 Arrays: TypeAlias = tuple[Array, ...]
 
@@ -51,6 +52,24 @@ def concatenate(parts: Sequence[Arrays]) -> Arrays:
 def take_rows(array: Array, rows: Array) -> Array:
     """Return the rows with the given indices."""
     return namespace_of(array).take(array, rows, axis=0)
+
+
+def by_key(keys: Array, function: Callable[..., Arrays], arrays: Sequence[Array]) -> Arrays:
+    """Call ``function(key, *rows)`` on each group of rows that share a nonnegative integer key."""
+    xp = namespace_of(keys)
+    order = xp.argsort(keys, stable=True)
+    ordered = take_rows(keys, order)
+    lowest, highest = to_host(xp.concat([ordered[:1], ordered[-1:]])).tolist()
+    if lowest == highest:
+        return function(lowest, *arrays)
+    edges = to_host(xp.searchsorted(ordered, counting(highest + 2, keys))).tolist()
+    parts = [
+        function(key, *(take_rows(array, order[start:stop]) for array in arrays))
+        for key, (start, stop) in enumerate(itertools.pairwise(edges))
+        if start < stop
+    ]
+    place = xp.argsort(order)
+    return tuple(take_rows(result, place) for result in concatenate(parts))
 
 
 def revise_rows(

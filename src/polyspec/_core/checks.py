@@ -69,7 +69,8 @@ def check_entries(name: str, entries: int) -> None:
     """Refuse to build a result past the limit."""
     if entries > MAX_ENTRIES:
         raise ValueError(
-            f"{name} would give {entries} entries, over the limit of {MAX_ENTRIES}; split the batch"
+            f"{name} would give {entries} entries, above the limit of {MAX_ENTRIES}; "
+            "ask for a smaller problem, or split the batch"
         )
 
 

@@ -26,7 +26,7 @@ def round_numbers(
     values = np.empty(rows.shape, np.complex128)
     rounded = np.empty(rows.shape, np.bool_)
     for index, row in enumerate(rows):
-        exact = [_exact_parts(name, number) for number in row]
+        exact = [exact_parts(name, number) for number in row]
         if not all(map(_fits, exact)) and rescale_rows:
             exact = _centred(exact)
         if not all(map(_fits, exact)):
@@ -40,7 +40,8 @@ def round_numbers(
     return result.reshape(objects.shape), rounded.reshape(objects.shape)
 
 
-def _exact_parts(name: str, number: Any) -> tuple[_Part, _Part]:
+def exact_parts(name: str, number: Any) -> tuple[_Part, _Part]:
+    """Return the real and the imaginary part of any kind of number."""
     if isinstance(number, complex | np.complexfloating):
         return _exact(number.real), _exact(number.imag)
     if isinstance(number, numbers.Rational):
@@ -104,7 +105,7 @@ def coefficients_in_domain(polynomial: np.polynomial.Polynomial) -> list[Any]:
     if any(np.iscomplexobj(x) or not cmath.isfinite(x) for x in given):
         converted = list(polynomial.convert().coef)
         return converted + [0] * (len(polynomial) - len(converted))
-    *coeffs, start, end, low, high = (_exact_parts("coeffs", x)[0] for x in given)
+    *coeffs, start, end, low, high = (exact_parts("coeffs", x)[0] for x in given)
     scale = (high - low) / (end - start)
     offset = low - start * scale
     result: list[Any] = []

@@ -35,6 +35,7 @@ class Status(enum.IntEnum):
     OUT_OF_RANGE = 4
     SINGULAR_LEADING = 5
     REPEATED_ROOTS = 6
+    AMBIGUOUS = 7
 
     @property
     def message(self) -> str:
@@ -51,6 +52,8 @@ _MESSAGES = {
     Status.SINGULAR_LEADING: "the leading coefficient is zero or singular; drop it, or reverse "
     "the polynomial",
     Status.REPEATED_ROOTS: "two of the roots are equal; give each once, with its multiplicity",
+    Status.AMBIGUOUS: "the result is kept, but a more degenerate structure may lie within the "
+    "tolerance; check the condition number, and try a smaller or a larger tol",
 }
 
 

@@ -6,7 +6,15 @@ from typing import Literal, Self, TypeAlias
 from polyspec._core.checks import check_choice
 from polyspec._core.host import any_true
 from polyspec._core.inputs import Batch, as_batch
-from polyspec._core.namespaces import Array, ArrayLike, counting, is_complex, namespace_of
+from polyspec._core.namespaces import (
+    Array,
+    ArrayLike,
+    counting,
+    is_complex,
+    namespace_of,
+    precision_of,
+    real_dtype,
+)
 from polyspec._core.scaled_polynomial import count_zero_ends
 from polyspec._core.split_complex import Split
 from polyspec._core.status import flag_nonfinite
@@ -50,6 +58,7 @@ class Allowance:
 
     kind: str
     coeffs: Array
+    """Perhaps scaled, along with the weights."""
     weights: Array
     """Shaped like the coefficients: bounds on the changes, or else 1 for those that may change."""
     degrees: Array
@@ -59,6 +68,10 @@ class Allowance:
     def of(cls, coeffs: Array, kind: str, weights: Array | None) -> Self:
         """Hold the leading coefficient fixed, unless the weights say otherwise."""
         xp, n = namespace_of(coeffs), coeffs.shape[1] - 1
+        # Halve the rows that have a modulus out of range.
+        huge = Split.of(coeffs).largest_part() > precision_of(coeffs).huge / 2
+        factor = 1 - xp.astype(xp.any(huge, axis=1, keepdims=True), real_dtype(coeffs)) / 2
+        coeffs, weights = coeffs * factor, None if weights is None else weights * factor
         degrees, sizes = n - count_zero_ends(coeffs)[1][:, None], xp.abs(coeffs)
         if weights is None:
             free = counting(n + 1, degrees) < degrees

@@ -3,7 +3,7 @@
 These are the M_k of Edelman and Murakami, "Polynomial Roots from Companion Matrix Eigenvalues".
 """
 
-from polyspec._core.checks import check_choice, check_order
+from polyspec._core.checks import check_choice, check_entries
 from polyspec._core.inputs import as_coefficients, as_matrix_polynomials
 from polyspec._core.namespaces import Array, ArrayLike, counting, device_of, filled, namespace_of
 from polyspec._core.status import ON_FAILURE, OnFailure
@@ -75,7 +75,7 @@ def block_centralizer_basis(coeffs: ArrayLike, *, on_failure: OnFailure = "warn"
 
 def _basis(monic: Array) -> Array:
     xp, (count, n, size, _) = namespace_of(monic), monic.shape
-    check_order("coeffs", n * size, count * n)
+    check_entries("coeffs", count * n * (n * size) ** 2)
     if count * n * size == 0:
         return filled((count, n, n * size, n * size), 0, monic)
     identity = xp.eye(size, dtype=monic.dtype, device=device_of(monic))

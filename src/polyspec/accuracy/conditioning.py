@@ -3,6 +3,7 @@
 These are formulas (9) to (12) of Bazan, "An Explicit Jordan Decomposition of Companion Matrices".
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from polyspec._core.batching import Arrays, in_chunks
 from polyspec._core.checks import check_choice, check_nonnegative, check_workers
-from polyspec._core.host import from_host, to_host
+from polyspec._core.host import any_true, from_host, to_host
 from polyspec._core.inputs import Batch, as_coefficients, as_vectors, broadcast_together
 from polyspec._core.multiplicities import as_multiplicities
 from polyspec._core.namespaces import (
@@ -27,6 +28,7 @@ from polyspec._core.namespaces import (
     widened,
 )
 from polyspec._core.results import Record
+from polyspec._core.scaled_polynomial import count_zero_ends
 from polyspec._core.split_complex import Split
 from polyspec._core.status import ON_FAILURE, OnFailure, Status, flag, replace_failures
 from polyspec._kernels import borrow, entry_point, launcher_for
@@ -165,11 +167,7 @@ def root_error_estimate(
     if uncertainty is not None:
         size = check_nonnegative("uncertainty", uncertainty)
 
-    def estimate(rows: _Rows) -> Arrays:
-        condition = rows.condition()
-        return (condition * size ** (1 / rows.orders) if size else rows.xp.zeros_like(condition),)
-
-    return problem.compute(estimate, on_failure)[0]
+    return problem.compute(lambda rows: (rows.condition(size),), on_failure)[0]
 
 
 @entry_point
@@ -223,9 +221,14 @@ class _Rows:
     def xp(self) -> Any:
         return namespace_of(self.orders)
 
-    def condition(self) -> Array:
+    def condition(self, change: float = 1.0) -> Array:
+        """Return the condition numbers times ``change ** (1 / orders)``."""
         xp, allowance = self.xp, self.allowance
-        movement = (allowance.reach(self.z) / self.derivative).root(self.orders)
+        if change == 0:
+            return xp.zeros_like(self.orders)
+        mantissa, exponent = math.frexp(change)
+        reach = allowance.reach(self.z) * Size(mantissa, exponent)
+        movement = (reach / self.derivative).root(self.orders)
         if allowance.kind == "absolute":
             return xp.where(self.infinite, xp.inf, movement.rounded())
         result = (movement / Size.of(self.z)).rounded()
@@ -242,7 +245,9 @@ class _Rows:
         xp, allowance = self.xp, self.allowance
         degrees = xp.astype(allowance.degrees, self.orders.dtype)
         ones, leading = xp.ones_like(allowance.weights), allowance.leading()
-        all_powers = power_sum(ones, self.z, order=2, terms=degrees + 0 * self.orders)
+        all_powers = power_sum(
+            ones, self.z, order=2, terms=xp.broadcast_to(degrees, self.orders.shape)
+        )
         fewer_powers = power_sum(ones, self.z, order=2, terms=degrees - self.orders + 1)
         simple, rho = fewer_powers * leading / self.derivative, all_powers / fewer_powers
         factors = (xp.where(self.infinite, xp.inf, x.rounded()) for x in (simple, rho))
@@ -282,7 +287,7 @@ class _Roots:
         if (bounds := as_weights(weights, kind, batch)) is not None:
             given["weights"] = bounds
         batch, points, counts, *others = map(borrow, broadcast_together(**given))
-        _check_fit(points.rows, counts.rows, batch.rows.shape[1] - 1)
+        _check_fit(batch.rows, points.rows, counts.rows)
         bound_rows = others[0].rows if others else None
         return cls(
             batch, points.rows, counts.rows, bound_rows, kind, check_workers(workers), is_scalar
@@ -301,8 +306,10 @@ class _Roots:
             coeffs, roots = widened(coeffs), as_complex(widened(roots))
             finite_roots = xp.where(xp.isfinite(roots), roots, 0.0)
             orders = xp.astype(xp.where(counts > 0, counts, 1.0), real_dtype(roots))
-            derivative = _derivatives(coeffs, finite_roots, orders, distinct, self.workers)
             allowance = Allowance.of(coeffs, self.kind, weights)
+            derivative = _derivatives(
+                allowance.coeffs, finite_roots, orders, distinct, self.workers
+            )
             rows = _Rows(allowance, Split.of(finite_roots), xp.isinf(roots), orders, derivative)
             return tuple(xp.astype(xp.where(counts > 0, x, xp.nan), dtype) for x in function(rows))
 
@@ -312,15 +319,22 @@ class _Roots:
         return self.batch.finish(status, on_failure, *columns)
 
 
-def _check_fit(roots: Array, multiplicities: NDArray[np.int64], degree: int) -> None:
+def _check_fit(coeffs: Array, roots: Array, multiplicities: NDArray[np.int64]) -> None:
     """Refuse more roots than the degree allows. A root that is listed again counts once."""
-    if not (multiplicities.sum(axis=1) > degree).any():
+    degree = coeffs.shape[1] - 1
+    too_many = (multiplicities.sum(axis=1) > degree).any()
+    if not too_many and not ((multiplicities > 1).any() and any_true(coeffs[:, -1] == 0)):
         return
     values = to_host(roots)
     order = np.lexsort((-multiplicities, values.imag, values.real))
     values, counts = (np.take_along_axis(x, order, axis=1) for x in (values, multiplicities))
     counts[:, 1:][(values[:, 1:] == values[:, :-1]) | np.isnan(values[:, 1:])] = 0
     total = max(counts.sum(axis=1).max(), np.count_nonzero(multiplicities, axis=1).max())
+    finite = np.where(np.isfinite(values), counts, 0).sum(axis=1)
+    degrees = degree - to_host(count_zero_ends(coeffs)[1])
+    if total <= degree:  # then the finite roots must fit the degree without the leading zeros
+        worst = np.argmax(finite - degrees)
+        total, degree = finite[worst], degrees[worst]
     if total > degree:
         raise ValueError(
             f"roots and multiplicities add up to {total}, more than the degree of coeffs, "
@@ -333,11 +347,13 @@ def _derivatives(
 ) -> Size:
     """Return ``|p^(d)(z)| / d!`` at each root z, for its own order d."""
     xp, z, n = namespace_of(roots), Split.of(roots), coeffs.shape[1] - 1
-    if distinct == [1] and roots.shape[1] == n and not is_single(coeffs) and launcher_for(coeffs):
-        _, condition, _ = scan_residuals(coeffs, roots, workers, full=True)
-        slope = power_sum(coeffs, z) / (Size.of(z) * Size(condition, xp.zeros_like(condition)))
-        return slope.where(roots != 0, Size.of(Split.of(coeffs[:, 1:2])))
     result = Size.of(z)
     for order in distinct:
-        result = Size.of(*taylor_coefficient(coeffs, z, order)).where(orders == order, result)
+        if order == 1 and roots.shape[1] == n and not is_single(coeffs) and launcher_for(coeffs):
+            _, condition, _ = scan_residuals(coeffs, roots, workers, full=True)
+            slope = power_sum(coeffs, z) / (Size.of(z) * Size(condition, xp.zeros_like(condition)))
+            derivative = slope.where(roots != 0, Size.of(Split.of(coeffs[:, 1:2])))
+        else:
+            derivative = Size.of(*taylor_coefficient(coeffs, z, order))
+        result = derivative.where(orders == order, result)
     return result

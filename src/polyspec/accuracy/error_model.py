@@ -4,6 +4,7 @@ The model is that of Edelman and Murakami, "Polynomial Roots from Companion Matr
 """
 
 import functools
+from typing import NamedTuple
 
 from polyspec._core.batching import Arrays, in_chunks
 from polyspec._core.checks import check_choice, check_order, check_workers
@@ -19,7 +20,7 @@ from polyspec._core.namespaces import (
     real_dtype,
     widened,
 )
-from polyspec._core.scaled_polynomial import count_zero_ends, rotate_rows
+from polyspec._core.scaled_polynomial import centred, count_zero_ends, rotate_rows
 from polyspec._core.scaling import exponent_of, times_power_of_two
 from polyspec._core.split_complex import Split
 from polyspec._core.status import (
@@ -37,20 +38,26 @@ from polyspec.companions.bands import Bands
 
 @entry_point
 def predicted_errors(
-    coeffs: ArrayLike, *, workers: int | None = None, on_failure: OnFailure = "warn"
+    coeffs: ArrayLike,
+    *,
+    dense: bool = False,
+    workers: int | None = None,
+    on_failure: OnFailure = "warn",
 ) -> Array:
     """Predict the size of `coefficient_errors` for the roots from ``polyroots(method="qr")``.
 
     The model is that QR adds ``eps * norm(B, 2)`` to each entry of the balanced companion matrix
     B from its second subdiagonal up, and that all the first-order effects on a coefficient have
     one sign. It is an estimate, typically 10 to 100 times too large, and not a bound. It costs
-    O(n^2) a polynomial, and finds no roots. Above degree 128 the CPU's QR is LAPACK's, which
-    balances in another way, and can do far worse than predicted on steeply graded coefficients.
+    O(n^2) a polynomial, and finds no roots.
 
     Parameters
     ----------
     coeffs : array_like, shape (..., n + 1)
         Ascending coefficients, with n at most 20,000. Their dtype sets eps.
+    dense : bool
+        Add to every entry of B. The paper's model can be many decades too low for steeply graded
+        coefficients, and this one is not.
     workers : int, optional
         Threads for the CPU kernel. By default, every core that the process may use.
     on_failure : {"warn", "raise", "ignore"}
@@ -75,7 +82,7 @@ def predicted_errors(
     batch = borrow(as_coefficients(coeffs, rescale_rows=False))
     check_order("coeffs", batch.rows.shape[1] - 1)
     xp, eps = namespace_of(batch.rows), precision_of(batch.rows).eps
-    errors, status = _predict(widened(batch.rows), eps, check_workers(workers))
+    errors, status = _predict(widened(batch.rows), eps, dense, check_workers(workers))
     errors = xp.astype(errors, real_dtype(batch.rows), copy=False)
     return batch.finish(flag_nonfinite(status, errors, Status.OUT_OF_RANGE), on_failure, errors)[0]
 
@@ -85,6 +92,7 @@ def pessimism_index(
     coeffs: ArrayLike,
     roots: ArrayLike,
     *,
+    dense: bool = False,
     workers: int | None = None,
     on_failure: OnFailure = "warn",
 ) -> Array:
@@ -94,6 +102,8 @@ def pessimism_index(
     ----------
     coeffs, roots, workers, on_failure
         As for `coefficient_errors`, with n at most 20,000.
+    dense : bool
+        As for `predicted_errors`.
 
     Returns
     -------
@@ -112,45 +122,48 @@ def pessimism_index(
     batch, points = map(borrow, match_roots(as_coefficients(coeffs, like=roots), "roots", roots))
     check_order("coeffs", points.rows.shape[1])
     xp = namespace_of(batch.rows)
-    _, _, ratio, status = compare_rows(batch.rows, points.rows, check_workers(workers))
-    return batch.finish(status, on_failure, xp.astype(xp.log10(ratio), real_dtype(batch.rows)))[0]
+    found = compare_rows(batch.rows, points.rows, check_workers(workers), dense=dense)
+    return batch.finish(
+        found.status, on_failure, xp.astype(xp.log10(found.pessimism), real_dtype(batch.rows))
+    )[0]
+
+
+class Comparison(NamedTuple):
+    """Errors relative to each coefficient; zero for a zero coefficient."""
+
+    predicted_error: Array
+    observed_error: Array
+    pessimism: Array
+    """The ratio of observed to predicted, for zero coefficients too."""
+    status: Array
 
 
 @quietly
-def compare_rows(coeffs: Array, roots: Array, workers: int | None) -> Arrays:
-    """Return the predicted and the observed relative errors, their ratio, and the status.
-
-    A zero coefficient has no relative error, and gets zero for both.
-    """
-    xp, eps, wide = namespace_of(coeffs), precision_of(coeffs).eps, widened(coeffs)
-    # Centre the exponents, so that the errors of tiny coefficients do not underflow.
-    sizes = Split.of(wide).largest_part()
-    smallest = xp.min(xp.where(sizes > 0, sizes, xp.inf), axis=1, keepdims=True)
-    middle = xp.round(
-        (exponent_of(xp.max(sizes, axis=1, keepdims=True)) + exponent_of(smallest)) / 2
-    )
-    wide = times_power_of_two(wide, xp.where(xp.isfinite(middle), -middle, 0.0))
-
-    predicted, status = _predict(wide, eps, workers)
+def compare_rows(
+    coeffs: Array, roots: Array, workers: int | None, *, dense: bool = False
+) -> Comparison:
+    """Set the errors of any rows of roots beside the prediction."""
+    xp, eps, wide = namespace_of(coeffs), precision_of(coeffs).eps, centred(widened(coeffs))
+    predicted, status = _predict(wide, eps, dense, workers)
     status = flag_nonfinite(status, predicted, Status.OUT_OF_RANGE)
     errors, measured = measure_rows(wide, roots, "coefficients", workers)
     observed, sizes = xp.abs(errors), xp.abs(wide[:, :-1])
-    relative = (xp.where(sizes > 0, error / sizes, 0.0) for error in (predicted, observed))
+    expected, seen = (xp.where(sizes > 0, error / sizes, 0.0) for error in (predicted, observed))
     ratio = xp.where(observed == 0, 0.0, observed / predicted)
-    return *relative, ratio, first_failure(status, measured)
+    return Comparison(expected, seen, ratio, first_failure(status, measured))
 
 
-def _predict(coeffs: Array, eps: float, workers: int | None) -> Arrays:
+def _predict(coeffs: Array, eps: float, dense: bool, workers: int | None) -> Arrays:
     count, n = coeffs.shape[0], coeffs.shape[1] - 1
     status = screen_coefficients(coeffs)
     if count * n == 0:
         return filled((count, n), 0, coeffs, real_dtype(coeffs)), status
-    predict = functools.partial(_predict_chunk, eps=eps, workers=workers)
+    predict = functools.partial(_predict_chunk, eps=eps, dense=dense, workers=workers)
     errors, in_range = in_chunks(predict, [replace_failures(coeffs, status, 1.0)], n)
     return errors, first_failure(status, in_range)
 
 
-def _predict_chunk(coeffs: Array, *, eps: float, workers: int | None) -> Arrays:
+def _predict_chunk(coeffs: Array, *, eps: float, dense: bool, workers: int | None) -> Arrays:
     xp, n = namespace_of(coeffs), coeffs.shape[1] - 1
     # Multiplying by z turns a root at infinity into a root at zero, and moves the errors up.
     zeros, missing = count_zero_ends(coeffs)
@@ -162,17 +175,17 @@ def _predict_chunk(coeffs: Array, *, eps: float, workers: int | None) -> Arrays:
     leading, leading_exponent = Split.of(coeffs[:, n:]).decompose()
     norm, norm_exponent = Split.of(bands.norm()).decompose()
     errors = times_power_of_two(
-        _scan_sums(bands) * (eps * norm.re * leading.modulus()),
+        _scan_sums(bands, n if dense else 2) * (eps * norm.re * leading.modulus()),
         scales + (norm_exponent + leading_exponent),
     )
     errors = xp.where(counting(n, zeros) >= (zeros + missing)[:, None], errors, 0.0)
     return rotate_rows(errors, missing, n), bands.status
 
 
-def _scan_sums(bands: Bands) -> Array:
+def _scan_sums(bands: Bands, depth: int) -> Array:
     """Return ``(|perturbation_matrix(T U inv(T))| |a|)[k] / T[k, k]``, with ``T[n-1, n-1] = 1``.
 
-    U is 1 from its second subdiagonal up. The scales T may be far out of range, so the scans of
+    U is 1 from subdiagonal `depth` up. The scales T may be far out of range, so the scans of
     the diagonals are carried in ratios of them, which the subdiagonal of B holds.
     """
     below, last = bands.below, bands.last
@@ -184,9 +197,13 @@ def _scan_sums(bands: Bands) -> Array:
         forward = 1 + forward * (below[:, k : k + 1] / divisors[:, k:])
         sums.append(xp.sum(forward * weights[:, k:], axis=1, keepdims=True))
         forward = forward[:, :-1]
-    first = second = one * 0.0  # the backward scans of the two subdiagonals
+    backward = xp.zeros_like(below[:, : min(depth, n)])
     for k in reversed(range(n - 1)):
-        here, following = slice(k, k + 1), divisors[:, k + 1 : k + 2]
-        first, second = first + 1 / following, 1 / following + second * (below[:, here] / following)
-        sums[k] = sums[k] + first * last[:, here] + (second * last[:, k - 1 : k] if k else 0.0)
+        width = min(depth, k + 1)
+        start, backward = k + 1 - width, backward[:, -width:]
+        if k + 2 < n:
+            backward = backward * (below[:, start + 1 : k + 2] / divisors[:, k + 2 : k + 3])
+        backward = backward + 1
+        terms = backward * (last[:, start : k + 1] / divisors[:, k + 1 : k + 2])
+        sums[k] = sums[k] + xp.sum(terms, axis=1, keepdims=True)
     return xp.concat(sums, axis=1)

@@ -18,7 +18,7 @@ from polyspec._core.namespaces import (
     widened,
 )
 from polyspec._core.split_complex import Split
-from polyspec._core.status import ON_FAILURE, OnFailure, replace_failures
+from polyspec._core.status import ON_FAILURE, OnFailure, Status, flag, replace_failures
 from polyspec._kernels import borrow, entry_point
 from polyspec.accuracy.allowances import Allowance, Kind, as_weights, screen_weights
 from polyspec.accuracy.backward import screen_coefficients
@@ -80,7 +80,7 @@ def pseudozeros(
 
         def at_points(points: Array) -> Arrays:
             z = Split.of(xp.broadcast_to(widened(points), (coeffs.shape[0], points.shape[0])))
-            value = Size.of(*taylor_coefficient(coeffs, z, 0))
+            value = Size.of(*taylor_coefficient(allowance.coeffs, z, 0))
             levels = xp.where(value.mantissa > 0, (value / allowance.reach(z)).rounded(), 0.0)
             return (xp.astype(levels, finest_dtype(batch.rows, grid.rows)).T,)
 
@@ -112,7 +112,7 @@ def pseudospectrum(
     points : array_like
         As for `pseudozeros`.
     balanced : bool
-        Balance the matrix first, as ``polyroots(method="qr")`` does.
+        Take the matrix from ``balance(companion(coeffs))``, and not from `companion` itself.
     relative : bool
         Divide by ``norm(B, 2)``, to compare with the componentwise `pseudozeros`.
     on_failure : {"warn", "raise", "ignore"}
@@ -156,6 +156,7 @@ def pseudospectrum(
         return xp.astype(levels, dtype), status
 
     levels, status = in_chunks(measure, [batch.rows], n * n)
+    status = flag(status, xp.any(xp.isnan(levels), axis=1), Status.OUT_OF_RANGE)
     return batch.finish(status, on_failure, xp.reshape(levels, (status.shape[0], *grid.shape)))[0]
 
 

@@ -76,6 +76,11 @@ def _summary(result: ScanResult) -> str:
         ),
         f"worst       sample {errors.worst_sample}",
         *_statistics_table(result),
+        *(
+            ["The prediction is for --method qr."]
+            if result.statistics and result.method != "qr"
+            else []
+        ),
         f"time        {result.seconds:.2f} s, {result.samples / result.seconds:,.0f} a second",
     ]
     return "\n".join(lines)

@@ -135,7 +135,11 @@ def scan(
     source = Ensemble.checked(ensemble, degree, seed)
     samples, workers = check_integer("samples", samples, 1, MAX_SAMPLES), check_workers(workers)
     check_choice("method", method, METHODS)
-    wanted = [statistics] if isinstance(statistics, str) else list(statistics)
+    wanted = (
+        list(statistics)
+        if isinstance(statistics, Iterable) and not isinstance(statistics, str)
+        else [statistics]
+    )
     for name in wanted:
         check_choice("statistics", name, STATISTICS)
     if method == "qr" or wanted:
@@ -179,9 +183,9 @@ class _Plan:
             errors, _ = measure_rows(coeffs, roots, "minmax", self.workers)
         measures = {BACKWARD_ERROR: errors}
         if self.statistics:
-            *compared, usable = compare_rows(coeffs, roots, self.workers)
-            status = first_failure(status, usable)
-            measures |= {name: compared[STATISTICS.index(name)] for name in self.statistics}
+            compared = compare_rows(coeffs, roots, self.workers)
+            status = first_failure(status, compared.status)
+            measures |= {name: getattr(compared, name) for name in self.statistics}
         return Tally.of(first_sample, roots, status, measures)
 
 

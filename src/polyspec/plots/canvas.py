@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 def axes_or_new(ax: "Axes | None") -> "Axes":
     """Return the given axes, or those of a new figure."""
     if ax is not None:
+        if not hasattr(ax, "add_collection"):
+            raise TypeError(f"ax must be one Matplotlib axes, not {type(ax).__name__}")
         return ax
     try:
         from matplotlib import pyplot

@@ -13,21 +13,22 @@ from polyspec._core.namespaces import ArrayLike
 from polyspec.accuracy import pseudospectrum, pseudozeros
 from polyspec.accuracy.allowances import Kind
 from polyspec.plots.canvas import complex_plane, one_polynomial
-from polyspec.rootfinding import RootResult, find_roots, polyroots
+from polyspec.rootfinding import RootResult, polyroots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_CEILING = 300
+"""Stands for the logarithm of infinity."""
 
-def plot_roots(
-    result: RootResult | ArrayLike, *, ax: "Axes | None" = None, magnify: float = 1.0
-) -> "Axes":
+
+def plot_roots(result: RootResult, *, ax: "Axes | None" = None, magnify: float = 1.0) -> "Axes":
     """Draw roots with their inclusion discs. Those that touch others get a second colour.
 
     Parameters
     ----------
-    result : RootResult or array_like
-        From `polyspec.find_roots`, or the coefficients to give it. A batch is drawn together.
+    result : RootResult
+        From `polyspec.find_roots`. A batch is drawn together.
         Infinite roots and failed rows are left out.
     ax : matplotlib.axes.Axes, optional
         By default, those of a new figure.
@@ -46,9 +47,10 @@ def plot_roots(
     >>> ax = ps.plots.plot_roots(result, ax=Figure().subplots())
     """
     magnify = check_nonnegative("magnify", magnify)
-    found = result if isinstance(result, RootResult) else find_roots(result)
+    if not isinstance(result, RootResult):
+        raise TypeError("result must be a RootResult; pass find_roots(coeffs)")
     roots, radii, isolated = (
-        to_host(x).ravel() for x in (found.roots, found.radius, found.isolated)
+        to_host(x).ravel() for x in (result.roots, result.radius, result.isolated)
     )
     ax = complex_plane(ax)
     from matplotlib.collections import EllipseCollection
@@ -91,6 +93,7 @@ def plot_pseudozeros(
     limits: tuple[float, float, float, float] | None = None,
     resolution: int = 200,
     kind: Kind = "componentwise",
+    weights: ArrayLike = None,
     with_pseudospectrum: bool = False,
 ) -> "Axes":
     """Draw the boundaries of pseudozero sets, labelled with their sizes, and the roots.
@@ -107,7 +110,7 @@ def plot_pseudozeros(
         The least and greatest real part, then imaginary part. By default, a box round the roots.
     resolution : int
         Grid points along each axis, from 2 to 5,000.
-    kind : {"componentwise", "normwise", "absolute"}
+    kind, weights
         As for `polyspec.pseudozeros`.
     with_pseudospectrum : bool
         Add the same levels of the balanced companion matrix's relative pseudospectrum, dashed.
@@ -126,16 +129,18 @@ def plot_pseudozeros(
     row, resolution = one_polynomial(coeffs), check_integer("resolution", resolution, 2, 5000)
     roots = polyroots(row, on_failure="raise")
     roots = roots[np.isfinite(roots)]
-    box = _box_round(roots) if limits is None else np.asarray(limits, float)
+    box = _box_round(roots) if limits is None else _numbers("limits", limits)
     if box.shape != (4,) or not (np.isfinite(box).all() and (box[::2] < box[1::2]).all()):
         raise ValueError(f"limits must be finite, as (left, right, bottom, top), not {limits!r}")
     x, y = (np.linspace(low, high, resolution) for low, high in box.reshape(2, 2))
     grid = x + 1j * y[:, None]
-    sizes = _logarithm(pseudozeros(row, grid, kind=kind))
+    sizes = _logarithm(pseudozeros(row, grid, kind=kind, weights=weights))
+    if (sizes == _CEILING).mean() > 0.99:
+        raise ValueError(f"no {kind} change can move these roots; try kind='absolute'")
     if levels is None:
         heights = _telling_decades(sizes)
-    elif np.ndim(levels) == 1 and len(levels) and all(0 < level < np.inf for level in levels):
-        heights = np.unique(np.log10(levels))
+    elif (given := _numbers("levels", levels)).size and ((given > 0) & (given < np.inf)).all():
+        heights = np.unique(np.log10(given))
     else:
         raise ValueError(f"levels must be a sequence of positive numbers, not {levels!r}")
 
@@ -147,12 +152,17 @@ def plot_pseudozeros(
     if with_pseudospectrum:
         spectrum = _logarithm(pseudospectrum(np.trim_zeros(row, "b"), grid, relative=True))
         ax.contour(x, y, spectrum, heights, colors=colors, linestyles="dashed", linewidths=0.8)
-        ax.plot([], [], "--", color="gray", linewidth=0.8, label="pseudospectrum")
+        note = "" if spectrum.min() < heights[-1] else ":\nnone this low"
+        ax.plot([], [], "--", color="gray", linewidth=0.8, label=f"pseudospectrum{note}")
     ax.plot(roots.real, roots.imag, "k.", markersize=4)
     ax.set_aspect("equal", adjustable="box")
     ax.set(xlim=box[:2], ylim=box[2:])
     ax.legend(title=f"{kind}\nchange", loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
     return ax
+
+
+def _numbers(name: str, values: ArrayLike) -> NDArray[np.float64]:
+    return to_host(as_batch(name, values, ()).rows).real.astype(float)
 
 
 def _box_round(roots: NDArray[Any]) -> NDArray[np.float64]:
@@ -162,7 +172,7 @@ def _box_round(roots: NDArray[Any]) -> NDArray[np.float64]:
 
 
 def _logarithm(levels: NDArray[Any]) -> NDArray[np.float64]:
-    return np.asarray(np.log10(levels.astype(float).clip(1e-300, 1e300)))
+    return np.asarray(np.log10(levels.astype(float).clip(1e-300)).clip(max=_CEILING))
 
 
 def _telling_decades(sizes: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -179,7 +189,7 @@ def plot_root_loci(tracks: ArrayLike, *, ax: "Axes | None" = None) -> "Axes":
     Parameters
     ----------
     tracks : array_like, shape (steps, n)
-        From `polyspec.track_roots`. A branch has a gap where it is not finite.
+        From `polyspec.track_roots`. A branch has a gap where it fails or passes through infinity.
     ax : matplotlib.axes.Axes, optional
         By default, those of a new figure.
 
@@ -199,7 +209,14 @@ def plot_root_loci(tracks: ArrayLike, *, ax: "Axes | None" = None) -> "Axes":
     if batch.shape or batch.rows.shape[1] == 0:
         raise ValueError("tracks must be one sweep of shape (steps, n), with at least one step")
     z, ax = to_host(batch.rows)[0], complex_plane(ax)
-    ax.plot(z.real, z.imag)
+    # A large root that lands on the other side of the origin has gone round through infinity.
+    sizes = abs(z)
+    typical = np.median(sizes[np.isfinite(sizes)]) if np.isfinite(sizes).any() else np.inf
+    with np.errstate(all="ignore"):
+        jumps = ((z[1:] / z[:-1]).real < 0) & (np.minimum(sizes[1:], sizes[:-1]) > 4 * typical)
+    for branch, jumped in zip(z.T, jumps.T, strict=True):
+        broken = np.insert(branch, np.flatnonzero(jumped) + 1, np.nan)
+        ax.plot(broken.real, broken.imag)
     ax.plot(z[0].real, z[0].imag, "kx", label="first step")
     ax.plot(z[-1].real, z[-1].imag, "ko", fillstyle="none", label="last step")
     ax.legend()

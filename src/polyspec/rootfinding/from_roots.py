@@ -59,17 +59,17 @@ def polyfromroots(
     return batch.restore(coeffs)
 
 
-def expand_rows(roots: Array, workers: int | None) -> Arrays:
-    """Return the monic coefficients and the status of each row of roots."""
+def expand_rows(roots: Array, workers: int | None, leading: Array | None = None) -> Arrays:
+    """Return the coefficients and the status of each row of roots; monic, or with a real column."""
     xp = namespace_of(roots)
     count, n = roots.shape
     infinite = xp.isinf(roots) & ~xp.isnan(roots)
     roots = xp.where(infinite, 0.0, roots)
     # The lower coefficients are the errors of these roots as roots of z**n.
-    one = filled((count, 1), 1, roots)
-    power = xp.concat([filled((count, n), 0, roots), one], axis=1)
+    top = filled((count, 1), 1, roots) if leading is None else xp.astype(leading, roots.dtype)
+    power = xp.concat([filled((count, n), 0, roots), top], axis=1)
     lower, status = measure_rows(power, roots, "coefficients", workers)
-    coeffs = rotate_rows(xp.concat([lower, one], axis=1), xp.count_nonzero(infinite, axis=1), n + 1)
+    coeffs = rotate_rows(xp.concat([lower, top], axis=1), xp.count_nonzero(infinite, axis=1), n + 1)
     if is_complex(roots):
         z = Split.of(roots)
         mirrored = sort_rows(z).join() == sort_rows(z.conjugate()).join()

@@ -37,7 +37,8 @@ def track_roots(
     Each root is expected to move as it did in the step before, and the next roots are assigned to
     those guesses by least squares. So branches cross without swapping, and pass through infinity.
     Where they meet and turn, any assignment is as good. The steps should be smooth in length,
-    and short beside the bends of the branches.
+    and short beside the bends of the branches. The first has no step before it, so no branches
+    should cross there.
 
     Parameters
     ----------

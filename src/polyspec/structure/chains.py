@@ -69,8 +69,8 @@ def companion_jordan(
 ) -> CompanionJordan:
     """Write down the Jordan form of the companion matrix that has the given roots.
 
-    The chains come from formulas, with no linear system to solve, so they are accurate even where
-    they are ill conditioned.
+    The chains come from formulas, with no linear system to solve, so each is accurate relative to
+    its largest entry even where they are ill conditioned.
 
     Parameters
     ----------
@@ -104,7 +104,7 @@ def companion_jordan(
 
     def decompose(nodes: Nodes) -> Arrays:
         right, plain = nodes.quotients(threads), nodes.mirrored(nodes.taylor_rows(n), axis=1)
-        gram, inverse = nodes.gram_blocks()
+        gram, inverse, _ = nodes.gram_blocks()
         matrices = _jordan_matrix(nodes), right, inverse @ plain, gram, plain, right @ inverse
         return tuple(xp.astype(matrix, batch.rows.dtype, copy=False) for matrix in matrices)
 

@@ -1,13 +1,15 @@
 """Linear differential equations with constant coefficients, in closed form."""
 
+import functools
 import math
 import numbers
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from polyspec._core.batching import Arrays, in_chunks
 from polyspec._core.checks import check_choice, check_entries, check_integer, check_workers
-from polyspec._core.host import from_host
+from polyspec._core.host import any_true, from_host
 from polyspec._core.inputs import Batch, as_batch, as_vectors, broadcast_together
 from polyspec._core.namespaces import (
     Array,
@@ -73,13 +75,14 @@ class ExponentialSum(Record):
         Parameters
         ----------
         t : array_like, shape (..., times), or one number
-            Real. Its batch axes broadcast against those of the solution.
+            Real and finite. Its batch axes broadcast against those of the solution.
         derivative : int
             Its order.
 
         Returns
         -------
         array, shape (..., times)
+            Infinite where it overflows.
 
         Examples
         --------
@@ -142,9 +145,9 @@ def solve_initial_value(
     0.49659
     """
     check_choice("on_failure", on_failure, ON_FAILURE)
-    if not isinstance(start, numbers.Real) or not math.isfinite(start):
+    if not isinstance(start, numbers.Real) or not abs(start) <= sys.float_info.max:
         raise ValueError(f"start must be a finite real number, not {start!r}")
-    given, threads = as_batch("roots", roots, ("k",), like=initial), check_workers(workers)
+    (given, _), threads = as_vectors("roots", roots, like=initial), check_workers(workers)
     values = as_batch("initial", initial, ("n",), like=given.rows)
     dtype = namespace_of(given.rows).result_type(given.rows, values.rows)
     given, values = given.astype(dtype), borrow(values.astype(dtype))
@@ -156,7 +159,7 @@ def solve_initial_value(
             f"not {values.rows.shape[1]}; give y and its first {max(0, n - 1)} derivatives"
         )
     # Many sets of initial values may share one equation, and so one inverse.
-    (inverse,), status = nodes.apply(lambda chunk: (invert(chunk, threads),))
+    (inverse, sizes), status = nodes.apply(lambda chunk: invert(chunk, threads))
     batch, values = broadcast_together(roots=equations, initial=values)
 
     def spread(array: Array) -> Array:
@@ -168,7 +171,7 @@ def solve_initial_value(
 
     wide = widened(values.rows)
     amplitudes = xp.astype(times_inverse(wide, inverse), batch.rows.dtype)
-    errors = times_inverse(xp.abs(wide), xp.abs(inverse)) * (n * precision_of(wide).eps)
+    errors = times_inverse(xp.abs(wide), sizes) * (n * precision_of(wide).eps)
     status = flag_nonfinite(spread(status), values.rows)
     status = flag_nonfinite(status, amplitudes, Status.OUT_OF_RANGE)
     rates, amplitudes, errors = batch.finish(
@@ -177,7 +180,8 @@ def solve_initial_value(
     z = Split.of(equations.rows)
     paired = xp.all(sort_rows(z).join() == sort_rows(z.conjugate()).join(), axis=1)
     is_real = spread(paired) & xp.all(Split.of(values.rows).im == 0, axis=1) & (status == 0)
-    powers, is_real, status = map(batch.restore, (spread(nodes.place) + 0, is_real, status))
+    powers = xp.asarray(spread(nodes.place), copy=True)
+    powers, is_real, status = map(batch.restore, (powers, is_real, status))
     return ExponentialSum(rates, powers, amplitudes, errors, is_real, status, float(start))
 
 
@@ -185,20 +189,23 @@ def solve_initial_value(
 def _evaluate(
     like: Array, solution: ExponentialSum, t: ArrayLike, derivative: int, *, errors: bool
 ) -> Array:
+    """Evaluate on the device of `like`, which is an argument so that `entry_point` sees it."""
     order = check_integer("derivative", derivative, 0, MAX_PLACES)
     times, is_scalar = as_vectors("t", t, like=like)
     if is_complex(times.rows):
         raise TypeError("t must be real; pass its real part")
+    if any_true(~namespace_of(times.rows).isfinite(times.rows)):
+        raise ValueError("t must be finite; for a limit, read the solution's terms")
     fields = solution.rates, solution.powers, solution.amplitudes, solution.amplitude_errors
-    terms = [as_batch("solution", x, ("n",), like=times.rows) for x in fields]
-    terms.append(as_batch("solution", solution.is_real, (), like=times.rows))
-    batch, times = map(borrow, broadcast_together(solution=terms[0], t=times))
-    arrays = [borrow(term.broadcast_to(batch.shape)).rows for term in terms]
+    parts = [as_batch("solution", x, ("n",), like=times.rows) for x in fields]
+    parts.append(as_batch("solution", solution.is_real, (), like=times.rows))
+    batch, times = map(borrow, broadcast_together(solution=parts[0], t=times))
+    arrays = [borrow(part.broadcast_to(batch.shape)).rows for part in parts]
     xp, eps = namespace_of(batch.rows), precision_of(batch.rows).eps
     check_entries("the solution and t", math.prod(times.rows.shape))
 
-    def evaluate(t: Array, *arrays: Array) -> Arrays:
-        rates, powers, amplitudes, doubts, is_real = map(widened, arrays)
+    def evaluate(t: Array, *rows: Array) -> Arrays:
+        rates, powers, amplitudes, doubts, is_real = map(widened, rows)
         terms = _Terms(Split.of(rates), powers, Split.of(amplitudes), doubts)
         for _ in range(order):
             terms = terms.derivative(eps)
@@ -208,7 +215,9 @@ def _evaluate(
             )
         total = terms.total(widened(t) - solution.start)
         total = Split(total.re, xp.where(is_real[:, None] > 0, 0.0, total.im))
-        return (xp.astype(total.join() if is_complex(batch.rows) else total.re, batch.rows.dtype),)
+        return (
+            xp.astype(_joined(total) if is_complex(batch.rows) else total.re, batch.rows.dtype),
+        )
 
     (values,) = in_chunks(
         evaluate, [times.rows, *arrays], times.rows.shape[1] + batch.rows.shape[1]
@@ -240,12 +249,16 @@ class _Terms:
         xp, total = namespace_of(s), Split.of(namespace_of(s).zeros_like(s))
         sizes = self.amplitudes.modulus()
         phases = self.amplitudes.map(lambda part: part / xp.where(sizes > 0, sizes, 1.0))
+        # Take out what would overflow, or terms of both signs would add up to NaN.
+        levels = (xp.log(sizes[column]) + logarithm for column, logarithm in self._logarithms(s))
+        ceiling = math.log(precision_of(s).huge) - 10
+        excess = functools.reduce(xp.maximum, (x - ceiling for x in levels), xp.zeros_like(s))
         for column, logarithm in self._logarithms(s):
             angle = self.rates.im[column] * s
             sign = xp.where((s < 0) & (self.powers[column] % 2 == 1), -1.0, xp.ones_like(s))
             turn = Split(xp.cos(angle), xp.sin(angle)) * phases[column]
-            total = total + turn * (sign * _times_exp(sizes[column], logarithm))
-        return total
+            total = total + turn * (sign * _times_exp(sizes[column], logarithm - excess))
+        return total.map(lambda part: _times_exp(part, excess))
 
     def error(self, s: Array, eps: float) -> Array:
         xp, total = namespace_of(s), namespace_of(s).zeros_like(s)
@@ -269,6 +282,13 @@ class _Terms:
             factorial = xp.take(table, xp.astype(power[:, 0], index_dtype(s)), axis=0)[:, None]
             monomial = xp.where(power > 0, power * xp.log(abs(s)) - factorial, 0.0)
             yield column, self.rates.re[column] * s + monomial
+
+
+def _joined(z: Split) -> Array:
+    """Join parts of which either may be infinite."""
+    xp = namespace_of(z.re)
+    finite = Split(z.re, xp.where(xp.isinf(z.im), 0.0, z.im)).join()
+    return xp.where(xp.isinf(z.im), complex(math.inf, math.inf), finite)
 
 
 def _times_exp(size: Array, logarithm: Array) -> Array:

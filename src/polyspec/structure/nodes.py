@@ -13,7 +13,7 @@ import numpy as np
 from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks
 from polyspec._core.checks import check_entries
 from polyspec._core.host import from_host
-from polyspec._core.inputs import Batch, as_batch, broadcast_together
+from polyspec._core.inputs import Batch, as_vectors, broadcast_together
 from polyspec._core.multiplicities import as_multiplicities
 from polyspec._core.namespaces import (
     Array,
@@ -23,9 +23,10 @@ from polyspec._core.namespaces import (
     index_dtype,
     is_complex,
     namespace_of,
+    precision_of,
     widened,
 )
-from polyspec._core.scaling import exponent_of
+from polyspec._core.scaling import clamp, exponent_of, power_of_two
 from polyspec._core.split_complex import Split, select
 from polyspec._core.status import Status, all_ok, flag, flag_nonfinite, replace_failures
 from polyspec._kernels import borrow
@@ -51,7 +52,7 @@ class Nodes:
         cls, name: str, roots: ArrayLike, multiplicities: ArrayLike, *, like: ArrayLike = None
     ) -> tuple[Batch, Self]:
         """Return the batch of repeated roots, and its nodes."""
-        given = as_batch(name, roots, ("k",), like=like)
+        given, _ = as_vectors(name, roots, like=like)
         counts = as_multiplicities(multiplicities, name, given.rows.shape[1])
         totals = np.unique(counts.rows.sum(axis=1))
         if totals.size > 1:
@@ -120,24 +121,27 @@ class Nodes:
             columns.append(columns[-1] * z + carried)
         return self._stacked(columns)[:, :, :width]
 
-    def quotients(self, workers: int | None) -> Array:
+    def quotients(self, workers: int | None, shifts: Array | None = None) -> Array:
         """Return the matrices whose column for place i holds ``p(t) / (t - z)**(i + 1)``.
 
-        Each is multiplied out from the remaining roots, because dividing would cancel.
+        Each is multiplied out from the remaining roots, because dividing would cancel. With
+        `shifts`, the columns are multiplied by those powers of two.
         """
         xp, (count, n) = namespace_of(self.values), self.values.shape
         if count * n == 0:
             return filled((count, n, n), 0, self.values)
         removed = self.same_block() & (self.place[:, None, :] <= self.place[:, :, None])
         remaining = xp.where(removed, xp.inf, self.values[:, None, :])
-        coeffs, _ = expand_rows(xp.reshape(remaining, (count * n, n)), workers)
+        leading = None if shifts is None else xp.reshape(power_of_two(shifts), (-1, 1))
+        coeffs, _ = expand_rows(xp.reshape(remaining, (count * n, n)), workers, leading)
         return xp.reshape(coeffs, (count, n, n + 1))[:, :, :n].mT
 
-    def gram_blocks(self) -> tuple[Array, Array]:
-        """Return the block diagonal matrices F and their inverses.
+    def gram_blocks(self, *, rescale: bool = False) -> tuple[Array, Array, Array]:
+        """Return the block diagonal matrices F, their inverses, and the shifts applied to both.
 
         The block of z is triangular Toeplitz, and holds the series in u of the product of
         ``u + z - w`` over the other roots w. That of the reciprocal comes from power sums.
+        With `rescale`, each block of F is multiplied by the power of two that brings it near 1.
         """
         xp, z, n = namespace_of(self.values), Split.of(self.values), self.values.shape[1]
         own, gaps = self.same_block(), z[:, :, None] - z[:, None, :]
@@ -162,6 +166,9 @@ class Nodes:
             reciprocal.append(Split(total.re / i, total.im / i))
             power = power * ratios
 
+        reach = (precision_of(z.re).max_exponent - 24) * rescale
+        shifts = clamp(-exponent, -reach, reach)
+        exponent = exponent + shifts
         offset = self.place[:, None, :] - self.place[:, :, None]
         inside = own & (offset >= 0)
         inverse = Split.of(self._stacked(reciprocal)).scaled(-exponent)
@@ -169,7 +176,7 @@ class Nodes:
             self._joined(x.take_along_rows(xp.where(inside, offset, 0)))
             for x in (series.scaled(exponent), inverse)
         ]
-        return xp.where(inside, blocks[0], 0.0), xp.where(inside, blocks[1], 0.0)
+        return xp.where(inside, blocks[0], 0.0), xp.where(inside, blocks[1], 0.0), shifts[:, :, 0]
 
     def _stacked(self, columns: list[Split]) -> Array:
         return namespace_of(self.values).stack([self._joined(x) for x in columns], axis=2)

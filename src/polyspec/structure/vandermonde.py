@@ -92,12 +92,17 @@ def confluent_vandermonde_inverse(
     check_choice("on_failure", on_failure, ON_FAILURE)
     batch, places = Nodes.convert("nodes", nodes, multiplicities)
     threads = check_workers(workers)
-    return _finish(batch, *places.apply(lambda chunk: (invert(chunk, threads),)), on_failure)
+    return _finish(batch, *places.apply(lambda chunk: invert(chunk, threads)[:1]), on_failure)
 
 
-def invert(nodes: Nodes, workers: int | None) -> Array:
-    """Return the inverses of the square confluent Vandermonde matrices."""
-    return nodes.mirrored(nodes.quotients(workers) @ nodes.gram_blocks()[1], axis=2)
+def invert(nodes: Nodes, workers: int | None) -> Arrays:
+    """Return the inverses of the square matrices, and the sums of their terms' moduli."""
+    # Both factors can be far out of range when their product is not.
+    _, inverse, shifts = nodes.gram_blocks(rescale=True)
+    right = nodes.quotients(workers, shifts)
+    return nodes.mirrored(right @ inverse, axis=2), nodes.mirrored(
+        abs(right) @ abs(inverse), axis=2
+    )
 
 
 def _finish(batch: Batch, results: Arrays, status: Array, on_failure: OnFailure) -> Array:
