@@ -24,5 +24,6 @@ int main() {
   const int cancel = 0;
   if (!baseline::run({Task(header[0]), !!header[1], !!header[2], !!header[3], &cancel}, job))
     return 1;
-  for (int k = 2; k < 5; ++k) fwrite(arrays[k].data(), 1, arrays[k].size(), stdout);
+  for (int k = 2; k < 5; ++k)
+    if (!arrays[k].empty()) fwrite(arrays[k].data(), 1, arrays[k].size(), stdout);
 }
