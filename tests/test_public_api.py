@@ -16,14 +16,16 @@ PUBLIC = [getattr(package, name) for package in PACKAGES for name in package.__a
 
 def test_exports():
     expected = """
-        Balanced CompanionJordan CudaError DeflatedCondition ExponentialSum PerturbationSplit
-        PolyspecError PolyspecWarning RootResult Status backward_error balance
-        block_centralizer_basis block_charpoly_perturbation block_companion block_split_perturbation
-        centralizer_basis charpoly_perturbation coefficient_errors companion companion_jordan
-        confluent_vandermonde confluent_vandermonde_inverse deflated_condition eigvals find_roots
-        gallery montecarlo perturbation_matrix pessimism_index plots polyfromroots polyroots
-        predicted_errors pseudospectrum pseudozeros root_condition root_error_estimate roots
-        solve_initial_value split_perturbation track_roots
+        Balanced CompanionJordan CudaError DeflatedCondition Eigentriplet ExponentialSum JordanForm
+        MultipleRoots PerturbationSplit PolyspecError PolyspecWarning RootResult StaircaseForm
+        Status backward_error balance block_centralizer_basis block_charpoly_perturbation
+        block_companion block_split_perturbation bundle_codimension centralizer_basis
+        charpoly_perturbation coefficient_errors companion companion_jordan confluent_vandermonde
+        confluent_vandermonde_inverse deflated_condition eigvals find_roots gallery jordan_form
+        montecarlo multiroots perturbation_matrix pessimism_index plots polyfromroots polyroots
+        predicted_errors pseudospectrum pseudozeros refine_eigentriplet refine_multiroots
+        root_condition root_error_estimate roots segre_from_weyr solve_initial_value solve_ode
+        split_perturbation staircase_form track_roots weyr_from_segre
     """
     assert sorted(ps.__all__) == expected.split()
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polyspec._core.checks import check_integer
+from polyspec._core.checks import MAX_ORDER, check_integer
 from polyspec._core.python_numbers import exact_parts
 
-__all__ = ["fivefold_root", "polynomials", "two_by_two"]
+__all__ = ["fivefold_root", "frank", "polynomials", "two_by_two"]
 
 _DEGREE = 20
 _FIXED_POINT = 2**256
@@ -113,6 +113,30 @@ def fivefold_root(root: complex) -> NDArray[Any]:
         raise ValueError(f"root must be finite and of modulus below 1e60, not {root!r}")
     coeffs = _multiply_out([exact_parts("root", root)] * 5, ones=16)
     return coeffs if root.imag else coeffs.real.copy()
+
+
+def frank(order: int) -> NDArray[np.float64]:
+    """Return Frank's Hessenberg matrix, whose small eigenvalues are very ill conditioned.
+
+    Parameters
+    ----------
+    order : int
+        At most 20,000. Zeng and Li find defective matrices near that of order 12.
+
+    Returns
+    -------
+    ndarray, shape (order, order)
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> ps.gallery.frank(3)
+    array([[3., 2., 1.],
+           [2., 2., 1.],
+           [0., 1., 1.]])
+    """
+    descending = np.arange(check_integer("order", order, 0, MAX_ORDER), 0, -1.0)
+    return np.asarray(np.triu(np.minimum.outer(descending, descending), -1))
 
 
 def _multiply_out(roots: Iterable[tuple[Any, Any]], *, ones: int = 1) -> NDArray[np.complex128]:

@@ -12,7 +12,14 @@ from polyspec._core import batching
 from polyspec._core.host import to_host
 from polyspec._kernels import Outputs, cpu, dispatch
 from tests.support.backends import needs_kernels
-from tests.support.public_calls import CALLS, COEFFS, PER_PASS, assert_like_numpy
+from tests.support.public_calls import (
+    CALLS,
+    COEFFS,
+    PER_PASS,
+    SEARCHES,
+    WITHOUT_ARRAYS,
+    assert_like_numpy,
+)
 
 each_call = pytest.mark.parametrize("call", CALLS, ids=str)
 StrictArray = type(strict.empty(0))
@@ -56,10 +63,10 @@ def device_kernels(monkeypatch):
 
 def test_no_public_function_is_left_out():
     functions = filter(inspect.isfunction, (getattr(ps, name) for name in ps.__all__))
-    assert {call.function for call in CALLS} == set(functions)
+    assert {call.function for call in CALLS + SEARCHES} == set(functions) - WITHOUT_ARRAYS
 
 
-@each_call
+@pytest.mark.parametrize("call", CALLS + SEARCHES, ids=str)
 @pytest.mark.parametrize("device", ["device2", "no_float64"])  # its own argsort fails on no_x64
 def test_results_stay_on_the_device(call, device):
     results = call.run(mover(device), single=True)

@@ -15,7 +15,7 @@ from polyspec._kernels.tasks import SHARED_ROW_DEGREE
 from polyspec.cli import main, selftest
 from tests.support import cuda_double, exact, families
 from tests.support.compare import DTYPES, assert_same_bits, gaussian, paired_with
-from tests.support.public_calls import CALLS, PER_PASS, assert_like_numpy
+from tests.support.public_calls import CALLS, PER_PASS, SEARCHES, assert_like_numpy
 
 pytestmark = pytest.mark.cuda
 
@@ -178,6 +178,11 @@ def test_calls_keep_their_device_and_wait_as_documented(backend, call, single):
         assert cuda_double.machine.bytes_read == 0
         assert cuda_double.machine.waits == call.waits or call.waits == PER_PASS
     assert_like_numpy(call, (backend.fetch(result)[:2] for result in results), single=single)
+
+
+@pytest.mark.parametrize("call", SEARCHES, ids=str)
+def test_searches_keep_their_device(backend, call):
+    assert_like_numpy(call, map(backend.fetch, call.run(backend.asarray)), single=False)
 
 
 def test_strided_input(backend):

@@ -11,7 +11,7 @@ from polyspec._core.inputs import as_coefficients
 from polyspec._kernels import borrow, cpu
 from tests.support.backends import needs_kernels, open_backend
 from tests.support.compare import gaussian
-from tests.support.public_calls import CALLS, assert_like_numpy
+from tests.support.public_calls import CALLS, SEARCHES, assert_like_numpy
 
 pytestmark = pytest.mark.libraries
 
@@ -23,13 +23,13 @@ def library(request):
     return request.param
 
 
-@pytest.mark.parametrize("call", CALLS, ids=str)
+@pytest.mark.parametrize("call", CALLS + SEARCHES, ids=str)
 def test_the_array_api_layer(library, call, monkeypatch):
     other = open_backend(f"{library}-api", monkeypatch)
     assert_like_numpy(call, map(other.fetch, call.run(other.asarray)), single=False)
 
 
-@pytest.mark.parametrize("call", CALLS, ids=str)
+@pytest.mark.parametrize("call", CALLS + SEARCHES, ids=str)
 @pytest.mark.parametrize("name", ["jax", "jax-api"])
 def test_jax_without_float64(name, call, monkeypatch):
     jax = pytest.importorskip("jax")

@@ -109,3 +109,22 @@ def test_misuse():
         solution(np.ones((3, 5)))
     with pytest.raises(ValueError, match="derivative must be from 0"):
         solution(1, derivative=-1)
+
+
+def test_from_coefficients(backend):
+    def solve(coeffs, initial):
+        return ps.solve_ode(coeffs, initial)([0.7])[:, 0]
+
+    coeffs = np.array(
+        [[6.0, 11, 6, 1], [1, 3, 3, 1], [2, 2, 2, 2], [1, 2, 1, 0], [np.nan, 1, 1, 1]]
+    )
+    with pytest.warns(ps.PolyspecWarning, match="2 of 5 .*NONFINITE.*SINGULAR_LEADING"):
+        found = backend.call(solve, coeffs, np.array([1.0, -1, 1]))
+    assert found.dtype == float
+    np.testing.assert_allclose(found, [np.exp(-0.7)] * 3 + [np.nan] * 2, 20 * EPS)
+
+
+def test_a_sixfold_root_loses_nothing():
+    coeffs, times = exact.from_roots([-0.3] * 6), np.linspace(0, 30, 5)
+    found = ps.solve_ode(coeffs, np.eye(6)[-1])(times)
+    np.testing.assert_allclose(found, times**5 / 120 * np.exp(-0.3 * times), 100 * EPS)

@@ -23,3 +23,14 @@ FIVEFOLD_CONDITIONS = {
     1.45 + 0.05j: (1.58, 1.1384, 4.431, 0.0158),
     1 + 0j: (1.2693, 0.77495, 1.118, 0.012693),
 }
+
+# Zeng and Li, by the size of the block of a matrix near Frank's: the eigenvalue and how far off its
+# digits are, the residual, and the staircase and cluster condition numbers. The paper prints 5.96
+# for the last staircase number, which we do not reproduce; 6.6735 is from an explicit Jacobian.
+FRANK = {
+    2: (0.0386493437615946, 1e-9, 3.45e-12, 458607.1, 15192435.2),
+    3: (0.0504338685708545, 1e-9, 4.23e-10, 11322.9, 3666804.6),
+    4: (0.0703019426541069, 2e-8, 3.47e-8, 447.4, 291589.8),
+    5: (0.1076751114381528, 1e-7, 1.90e-6, 32.2, 7689.2),
+    6: (0.1870509025041315, 2e-6, 6.34e-5, 6.6735, 126.8),
+}

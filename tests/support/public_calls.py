@@ -27,6 +27,9 @@ class Call:
     """How often it waits for a device that has kernels, as docs/gpu.md says."""
     options: dict = dataclasses.field(default_factory=dict)
 
+    invariants: Callable = list
+    """Maps the result's arrays to those that no choice of signs or basis changes."""
+
     def __str__(self):
         return "-".join(
             [self.function.__name__, *(x for x in self.options.values() if isinstance(x, str))]
@@ -41,7 +44,8 @@ class Call:
         if isinstance(result, ps.ExponentialSum):
             times = [0.0, 0.5]
             return [result.amplitudes, result(times, derivative=1), result.error_estimate(times)]
-        return list(vars(result).values()) if dataclasses.is_dataclass(result) else [result]
+        fields = vars(result).values() if dataclasses.is_dataclass(result) else [result]
+        return [field for field in fields if not isinstance(field, list)]
 
 
 _NARROWER = str.maketrans("dDl", "fFi")
@@ -85,9 +89,37 @@ CALLS = [
 ]
 
 
+REPEATED = np.array([[-2.0, 5, -4, 1], [2, 1, 2, 1]])
+DEFECTIVE = np.array([[3.0, 1, 1], [-1, 1, 0], [0, 0, 5]])
+ON_THE_HOST = math.nan
+
+# These keep their books on the host. Those on a matrix take no batch.
+SEARCHES = [
+    Call(ps.multiroots, (REPEATED,), ON_THE_HOST),
+    Call(
+        ps.refine_multiroots,
+        (REPEATED[:1],),
+        ON_THE_HOST,
+        {"roots": [1.1, 2], "multiplicities": [2, 1]},
+    ),
+    Call(ps.solve_ode, (REPEATED, REPEATED[:, 1:]), ON_THE_HOST),
+    Call(ps.jordan_form, (DEFECTIVE,), ON_THE_HOST, {}, lambda x: x[:2]),
+    Call(ps.staircase_form, (DEFECTIVE,), ON_THE_HOST, {"real": True}, lambda x: [x[0], x[3]]),
+    Call(
+        ps.refine_eigentriplet,
+        (DEFECTIVE,),
+        ON_THE_HOST,
+        {"eigenvalue": 2.1, "segre": [2]},
+        lambda x: [x[0], x[3]],
+    ),
+]
+WITHOUT_ARRAYS = {ps.bundle_codimension, ps.segre_from_weyr, ps.weyr_from_segre}
+
+
 def assert_like_numpy(call, found, *, single):
     """Compare the host copies of a result with what NumPy arrays give."""
     tolerance = 1000 * np.finfo(np.float32 if single else float).eps
-    for actual, expected in zip(found, call.run(np.asarray, single=single), strict=True):
+    both = call.invariants(list(found)), call.invariants(call.run(np.asarray, single=single))
+    for actual, expected in zip(*both, strict=True):
         assert actual.dtype == expected.dtype or actual.dtype.kind == "i"
         np.testing.assert_allclose(actual, expected, rtol=tolerance, atol=tolerance)

@@ -6,6 +6,8 @@ import operator
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+
 from polyspec._core.namespaces import Array, is_single
 
 MAX_DEGREE = 200_000
@@ -46,6 +48,16 @@ def check_nonnegative(name: str, value: Any, *, below: float = math.inf) -> floa
     if not 0 <= float(value) < below:
         raise ValueError(f"{name} must be in [0, {below:g}), not {value!r}")
     return float(value)
+
+
+def as_generator(rng: Any) -> np.random.Generator:
+    """Return a random generator, from one or from a seed."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise TypeError(
+            f"rng must be a nonnegative integer, a numpy.random.Generator or None, not {rng!r}"
+        ) from error
 
 
 def check_workers(workers: Any) -> int | None:

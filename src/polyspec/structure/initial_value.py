@@ -53,6 +53,8 @@ class ExponentialSum(Record):
         Values of `Status`.
     start : float
         As given.
+    real_values : bool
+        A call returns just the real part, as it does if the amplitudes have a real dtype.
 
     Examples
     --------
@@ -68,6 +70,7 @@ class ExponentialSum(Record):
     is_real: Array
     status: Array
     start: float
+    real_values: bool = False
 
     def __call__(self, t: ArrayLike, *, derivative: int = 0) -> Array:
         """Evaluate the solution, or one of its derivatives.
@@ -124,7 +127,7 @@ def solve_initial_value(
     ----------
     roots, multiplicities, workers, on_failure
         As for `companion_jordan`. Give a repeated root once, and not as the cluster that
-        `polyroots` finds, whose terms cancel.
+        `polyroots` finds, whose terms cancel. `solve_ode` does that from the coefficients.
     initial : array_like, shape (..., n)
         The values at `start` of y and of its first n - 1 derivatives. The batch axes broadcast.
     start : float
@@ -137,12 +140,12 @@ def solve_initial_value(
 
     Examples
     --------
-    The equation ``y''' + 6y'' + 11y' + 6y = 0``:
+    With the roots -1, -1 and 0, the equation is ``y''' + 2y'' + y' = 0``:
 
     >>> import polyspec as ps
-    >>> y = ps.solve_initial_value(ps.polyroots([6, 11, 6, 1]), 1, [1, -1, 1])
-    >>> print(f"{y(0.7).real:.5f}")
-    0.49659
+    >>> y = ps.solve_initial_value([-1, 0], [2, 1], [0, 1, 0])
+    >>> y.amplitudes, y([0, 50]).round(12)
+    (array([-2., -1.,  2.]), array([0., 2.]))
     """
     check_choice("on_failure", on_failure, ON_FAILURE)
     if not isinstance(start, numbers.Real) or not abs(start) <= sys.float_info.max:
@@ -215,9 +218,9 @@ def _evaluate(
             )
         total = terms.total(widened(t) - solution.start)
         total = Split(total.re, xp.where(is_real[:, None] > 0, 0.0, total.im))
-        return (
-            xp.astype(_joined(total) if is_complex(batch.rows) else total.re, batch.rows.dtype),
-        )
+        if solution.real_values or not is_complex(batch.rows):
+            return (xp.astype(total.re, real_dtype(batch.rows)),)
+        return (xp.astype(_joined(total), batch.rows.dtype),)
 
     (values,) = in_chunks(
         evaluate, [times.rows, *arrays], times.rows.shape[1] + batch.rows.shape[1]

@@ -1,0 +1,90 @@
+"""Run Zeng and Li's reliability trial on one core, and measure the memory of a large problem.
+
+Run it on an idle machine: ``python benchmarks/jordan.py``. It exits with 1 if a target is missed.
+"""
+
+import sys
+import time
+import tracemalloc
+from collections import Counter
+
+import click
+import numpy as np
+import scipy.linalg
+from threadpoolctl import threadpool_limits
+
+import polyspec as ps
+
+STRUCTURE = {1.0: [5, 4, 3, 1], 2.0: [6, 2]}
+SIMPLE = 80
+MOST_FAILURES, MOST_COST, MOST_MEMORY_GROWTH = 0.005, 100, 4.4
+
+
+def hidden_jordan(structure: dict[float, list[int]], simple: int, seed: int) -> np.ndarray:
+    """Return X diag(J, B) inv(X), with X and B uniform in [-1, 1]."""
+    rng = np.random.default_rng(seed)
+    blocks = [z * np.eye(k) + np.eye(k, k=1) for z, sizes in structure.items() for k in sizes]
+    middle = scipy.linalg.block_diag(*blocks, rng.uniform(-1, 1, (simple, simple)))
+    X = rng.uniform(-1, 1, middle.shape)
+    return X @ middle @ np.linalg.inv(X)
+
+
+def eigenvalue_error(form: ps.JordanForm, structure: dict[float, list[int]]) -> float:
+    """Return the largest error of a multiple eigenvalue, or inf if the structure is wrong."""
+    found = [k for k, sizes in enumerate(form.segre) if sizes != [1]]
+    if [form.segre[k] for k in found] != list(structure.values()):
+        return np.inf
+    return abs(form.eigenvalues[found] - list(structure)).max()
+
+
+def run_trial(seeds: range) -> list[bool]:
+    """Print the outcome, and return whether each target is met."""
+    outcomes, costs, errors = Counter(), [], []
+    for seed in seeds:
+        A = hidden_jordan(STRUCTURE, SIMPLE, seed)
+        started = time.perf_counter()
+        scipy.linalg.schur(A)
+        between = time.perf_counter()
+        form = ps.jordan_form(A, on_failure="ignore")
+        costs.append((time.perf_counter() - between) / (between - started))
+        errors.append(eigenvalue_error(form, STRUCTURE))
+        outcome = "right" if errors[-1] < 1e-6 else "wrong", ps.Status(form.status).name
+        outcomes[outcome] += 1
+        if outcome != ("right", "OK"):
+            print(f"seed {seed}: {outcome[0]}, status {outcome[1]}", flush=True)
+    failures, silent = len(seeds) - outcomes["right", "OK"], outcomes["wrong", "OK"]
+    print(f"{len(seeds)} matrices of order {len(A)}: {failures} failed, {silent} with status OK")
+    print(f"eigenvalue error: median {np.median(errors):.1e}, largest {max(errors):.1e}")
+    print(f"cost over scipy.linalg.schur: median {np.median(costs):.0f}, largest {max(costs):.0f}")
+    return [failures <= MOST_FAILURES * len(seeds), silent == 0, np.median(costs) < MOST_COST]
+
+
+def run_memory() -> list[bool]:
+    """Print the peak of NumPy's allocations at two orders, and return whether it is quadratic."""
+    structure, peaks, verdicts = {1.0: [3, 2], 2.0: [4]}, [], []
+    for order in (500, 1000):
+        A = hidden_jordan(structure, order - 9, order)
+        tracemalloc.start()
+        form = ps.jordan_form(A)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        verdicts.append(eigenvalue_error(form, structure) < 1e-6)
+        print(f"order {order}: peak {peaks[-1] / 1e6:.0f} MB, {peaks[-1] / A.nbytes:.0f} times A")
+    return [*verdicts, peaks[1] / peaks[0] <= MOST_MEMORY_GROWTH]
+
+
+@click.command(help=__doc__)
+@click.option("--matrices", default=1000, show_default=True)
+@click.option("--first-seed", default=0, show_default=True)
+@click.option("--memory/--no-memory", default=True)
+def main(matrices: int, first_seed: int, memory: bool) -> None:
+    """Print the figures."""
+    with threadpool_limits(1):
+        verdicts = run_trial(range(first_seed, first_seed + matrices))
+        verdicts += run_memory() if memory else []
+    print("Every target is met." if all(verdicts) else "A target is MISSED.")
+    sys.exit(0 if all(verdicts) else 1)
+
+
+if __name__ == "__main__":
+    main()

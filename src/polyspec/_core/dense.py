@@ -1,0 +1,52 @@
+"""Small steps of dense linear algebra that the standard leaves out."""
+
+import numpy as np
+
+from polyspec._core.host import from_host, to_host
+from polyspec._core.namespaces import Array, device_of, is_complex, namespace_of
+
+
+def adjoint(matrices: Array) -> Array:
+    """Return the conjugate transposes."""
+    return namespace_of(matrices).conj(matrices).mT if is_complex(matrices) else matrices.mT
+
+
+def norm_of(array: Array) -> float:
+    """Read the 2-norm of all the entries, whose squares must be in range."""
+    return float(to_host(namespace_of(array).linalg.vector_norm(array))[()])
+
+
+def identity_like(like: Array, rows: int, columns: int | None = None) -> Array:
+    """Return an identity matrix with the dtype and device of an array."""
+    return namespace_of(like).eye(rows, columns, dtype=like.dtype, device=device_of(like))
+
+
+def orthonormalised(columns: Array) -> Array:
+    """Return what Gram-Schmidt would, by Householder QR. No column changes its phase."""
+    xp = namespace_of(columns)
+    basis, triangle = xp.linalg.qr(columns)
+    pivots = xp.linalg.diagonal(triangle)
+    return basis * xp.where(pivots == 0, 1.0, pivots / abs(pivots))
+
+
+def complement(basis: Array) -> Array:
+    """Return an orthonormal basis of what is orthogonal to some independent columns."""
+    (order, count), xp = basis.shape, namespace_of(basis)
+    if count == 0:
+        return identity_like(basis, order)
+    return xp.linalg.qr(basis, mode="complete")[0][:, count:] if count < order else basis[:, :0]
+
+
+def inverse_or_nan(matrix: Array) -> Array:
+    """Invert one matrix. Some libraries raise if it is singular, and others give junk."""
+    xp = namespace_of(matrix)
+    try:
+        return xp.linalg.inv(matrix)
+    except getattr(xp.linalg, "LinAlgError", np.linalg.LinAlgError):
+        return xp.full_like(matrix, xp.nan)
+
+
+def random_like(like: Array, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """Draw normal numbers on the host, so that every device gets the same ones."""
+    real, imag = rng.standard_normal((2, *shape))
+    return from_host(real + 1j * imag if is_complex(like) else real, like, like.dtype)
