@@ -54,7 +54,7 @@ def run_trial(seeds: range) -> list[bool]:
             print(f"seed {seed}: {outcome[0]}, status {outcome[1]}", flush=True)
     failures, silent = len(seeds) - outcomes["right", "OK"], outcomes["wrong", "OK"]
     print(f"{len(seeds)} matrices of order {len(A)}: {failures} failed, {silent} with status OK")
-    print(f"eigenvalue error: median {np.median(errors):.1e}, largest {max(errors):.1e}")
+    print(f"eigenvalue error: median {np.median(errors):.1e}")
     print(f"cost over scipy.linalg.schur: median {np.median(costs):.0f}, largest {max(costs):.0f}")
     return [failures <= MOST_FAILURES * len(seeds), silent == 0, np.median(costs) < MOST_COST]
 
