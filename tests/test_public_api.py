@@ -9,7 +9,18 @@ import pytest
 
 import polyspec as ps
 
-LAYERS = "_core _kernels companions accuracy rootfinding structure montecarlo plots cli".split()  # noqa: SIM905
+LAYERS = [
+    "_core",
+    "_kernels",
+    "companions",
+    "accuracy",
+    "rootfinding",
+    "structure",
+    "matpoly",
+    "montecarlo",
+    "plots",
+    "cli",
+]
 PACKAGES = ps, ps.gallery, ps.montecarlo, ps.plots
 PUBLIC = [getattr(package, name) for package in PACKAGES for name in package.__all__]
 
@@ -26,8 +37,10 @@ def test_exports():
         predicted_errors pseudospectrum pseudozeros refine_eigentriplet refine_multiroots
         root_condition root_error_estimate roots segre_from_weyr solve_initial_value solve_ode
         split_perturbation staircase_form track_roots weyr_from_segre
+        Eigensystem Reduction StandardPair controller_permutation matrix_polyval polyeig
+        polynomial_from_pair reduce_polynomial standard_pair
     """
-    assert sorted(ps.__all__) == expected.split()
+    assert sorted(ps.__all__) == sorted(expected.split())
 
 
 def test_version_is_the_installed_one():

@@ -37,10 +37,19 @@ def errors(left: Axes, right: Axes) -> None:
     plots.plot_errors(batch, ax=right).set_title("2,000 Kac polynomials")
 
 
+def reduction(left: Axes, right: Axes) -> None:
+    """Draw a reduced matrix polynomial, and its spectrum before and after."""
+    coeffs = np.random.default_rng(1).standard_normal((4, 8, 8))
+    reduced = ps.reduce_polynomial(coeffs, "triangular", real=True).coeffs
+    plots.plot_sparsity(reduced, ax=left).set_title("real triangular form")
+    plots.plot_spectrum(ps.polyeig(coeffs), ax=right, label="given", marker="o")
+    plots.plot_spectrum(ps.polyeig(reduced), ax=right, label="reduced")
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "pictures"
     folder.mkdir(exist_ok=True)
-    for draw in (roots, pseudozeros, errors):
+    for draw in (roots, pseudozeros, errors, reduction):
         figure = Figure(figsize=(11, 4), layout="constrained")
         draw(*figure.subplots(1, 2))
         figure.savefig(folder / f"{draw.__name__}.png", dpi=80)

@@ -97,3 +97,19 @@ def test_no_matplotlib_gets_a_remedy(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match=r"polyspec\[plot\]"):
         ps.plots.plot_errors([1, 1])
+
+
+def test_sparsity_shows_exact_zeros(ax):
+    coeffs = np.concatenate([np.triu(gaussian((2, 3, 3))), [np.eye(3)]])
+    (image,) = ps.plots.plot_sparsity(coeffs, ax=ax, layout="controller").images
+    below = np.kron(np.tri(3, k=-1), np.ones((2, 2))) > 0
+    assert image.get_array().mask[below].all()
+    assert image.get_array().count() == 3 + 2 * 6
+    with pytest.raises(ValueError, match="one finite, nonzero"):
+        ps.plots.plot_sparsity(np.zeros((2, 2, 2)))
+
+
+def test_spectrum_keeps_the_label_as_text(ax):
+    ps.plots.plot_spectrum([1j, np.inf, np.nan, 2], ax=ax, label=r"$\nothing$")
+    assert (ax.lines[0].get_xydata() @ [1, 1j]).tolist() == [1j, 2]
+    assert ax.get_legend().get_texts()[0].get_text() == r"$\nothing$ (1 infinite)"

@@ -45,6 +45,7 @@ class Call:
             times = [0.0, 0.5]
             return [result.amplitudes, result(times, derivative=1), result.error_estimate(times)]
         fields = vars(result).values() if dataclasses.is_dataclass(result) else [result]
+        fields = result if isinstance(result, tuple) else fields
         return [field for field in fields if not isinstance(field, list)]
 
 
@@ -63,6 +64,9 @@ CALLS = [
     Call(ps.eigvals, (MATRICES,), 1),
     Call(ps.balance, (MATRICES,), PER_PASS),
     Call(ps.track_roots, (SWEEPS,), PER_PASS),
+    Call(ps.matrix_polyval, (BLOCKS,), 1, {"points": POINTS}),
+    Call(ps.standard_pair, (BLOCKS,), 1),
+    Call(ps.polynomial_from_pair, (BLOCK_CHANGES, BLOCK_CHANGES[:, :, :2]), 1),
     Call(ps.perturbation_matrix, (MATRICES,), 1),
     Call(ps.charpoly_perturbation, (COEFFS, MATRICES), 1),
     Call(ps.split_perturbation, (COEFFS, MATRICES), 1),
@@ -102,6 +106,20 @@ SEARCHES = [
         ON_THE_HOST,
         {"roots": [1.1, 2], "multiplicities": [2, 1]},
     ),
+    Call(
+        ps.polyeig,
+        (BLOCKS * [[[[1]], [[1]], [[1]]], [[[1]], [[1]], [[0]]]],),
+        ON_THE_HOST,
+        {"vectors": True},
+        lambda x: x[:2],
+    ),
+    Call(
+        ps.reduce_polynomial,
+        (BLOCKS[0],),
+        ON_THE_HOST,
+        {"form": "triangular"},
+        lambda x: [np.linalg.det(x[0].sum(axis=0))],
+    ),
     Call(ps.solve_ode, (REPEATED, REPEATED[:, 1:]), ON_THE_HOST),
     Call(ps.jordan_form, (DEFECTIVE,), ON_THE_HOST, {}, lambda x: x[:2]),
     Call(ps.staircase_form, (DEFECTIVE,), ON_THE_HOST, {"real": True}, lambda x: [x[0], x[3]]),
@@ -113,7 +131,12 @@ SEARCHES = [
         lambda x: [x[0], x[3]],
     ),
 ]
-WITHOUT_ARRAYS = {ps.bundle_codimension, ps.segre_from_weyr, ps.weyr_from_segre}
+WITHOUT_ARRAYS = {
+    ps.bundle_codimension,
+    ps.controller_permutation,
+    ps.segre_from_weyr,
+    ps.weyr_from_segre,
+}
 
 
 def assert_like_numpy(call, found, *, single):

@@ -1,4 +1,4 @@
-"""Problems whose multiple roots or Jordan blocks are known."""
+"""Problems whose multiple roots, Jordan blocks or eigenvalues are known."""
 
 import json
 from fractions import Fraction
@@ -14,7 +14,7 @@ _REPORTS = json.loads(Path(__file__).with_name("structure_reports.json").read_te
 
 
 def _numbers(values):
-    array = np.vectorize(complex)(np.array(values, object))
+    array = np.vectorize(complex, otypes=[complex])(np.array(values, object))
     return array if array.imag.any() else array.real
 
 
@@ -50,6 +50,28 @@ def matrices():
         matrix = np.array([[float(Fraction(x)) for x in row] for row in rows])
         values = [symbols.get(key) or float(Fraction(key)) for key in case["segre"]]
         cases[name] = matrix, np.array(values), list(case["segre"].values())
+    return cases
+
+
+def matrix_polynomials(largest):
+    """Coefficients, finite eigenvalues, and the count of infinite ones: from reports and NLEVP.
+
+    What is not known is None. A singular polynomial's count is "singular".
+    """
+    cases = {
+        name: (
+            _numbers(x["blocks"]),
+            _numbers(x["finite"]),
+            "singular" if x["infinite"] is None else x["infinite"],
+        )
+        for name, x in _REPORTS.items()
+        if "blocks" in x
+    }
+    for name, entry in _shared("nlevp/index.json").items():
+        if entry["n"] * entry["degree"] <= largest:
+            with np.load(_DATA / "nlevp" / f"{name}.npz") as stored:
+                count = "singular" if entry.get("singular") else entry.get("n_infinite")
+                cases[name] = stored["coeffs"], stored.get("eigenvalues"), count
     return cases
 
 

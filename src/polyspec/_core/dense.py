@@ -1,9 +1,14 @@
 """Small steps of dense linear algebra that the standard leaves out."""
 
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from polyspec._core.host import from_host, to_host
-from polyspec._core.namespaces import Array, device_of, is_complex, namespace_of
+from polyspec._core.namespaces import Array, device_of, index_dtype, is_complex, namespace_of
 
 
 def adjoint(matrices: Array) -> Array:
@@ -38,12 +43,34 @@ def complement(basis: Array) -> Array:
 
 
 def inverse_or_nan(matrix: Array) -> Array:
-    """Invert one matrix. Some libraries raise if it is singular, and others give junk."""
-    xp = namespace_of(matrix)
-    try:
-        return xp.linalg.inv(matrix)
-    except getattr(xp.linalg, "LinAlgError", np.linalg.LinAlgError):
-        return xp.full_like(matrix, xp.nan)
+    """Invert one matrix, as `invert_each` does."""
+    return invert_each(matrix[None, ...])[0, ...]
+
+
+def invert_each(matrices: Array) -> Array:
+    """Invert a stack of finite matrices, with NaN for those that are exactly singular."""
+    return _unless_singular(namespace_of(matrices).linalg.inv, matrices)
+
+
+def solve_each(matrices: Array, right_sides: Array) -> Array:
+    """Solve a stack of finite systems, with NaN for those that are exactly singular."""
+    return _unless_singular(namespace_of(matrices).linalg.solve, matrices, right_sides)
+
+
+def _unless_singular(function: Callable[..., Array], matrices: Array, *others: Array) -> Array:
+    xp = namespace_of(matrices)
+    if isinstance(matrices, np.ndarray):  # which raises, for the whole stack; CuPy gives junk
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return function(matrices, *others)
+    singular = (xp.linalg.slogdet(matrices).sign == 0)[:, None, None]
+    identity = identity_like(matrices, matrices.shape[1])
+    return xp.where(singular, xp.nan, function(xp.where(singular, identity, matrices), *others))
+
+
+def take_columns(matrix: Array, indices: NDArray[Any]) -> Array:
+    """Pick columns by indices on the host."""
+    chosen = from_host(indices.astype(np.int32), matrix, index_dtype(matrix))
+    return namespace_of(matrix).take(matrix, chosen, axis=1)
 
 
 def random_like(like: Array, shape: tuple[int, ...], rng: np.random.Generator) -> Array:

@@ -1,4 +1,4 @@
-"""Schur forms. Computing and reordering them is sequential, so SciPy does it on the host."""
+"""Schur forms and their kin. Computing and reordering them is sequential, so SciPy does it."""
 
 import functools
 import importlib
@@ -108,3 +108,43 @@ def invariant_basis(form: HostArray, start: int, stop: int) -> HostArray:
         top, scale, _ = trsyl(form[:start, :start], form[own, own], -form[:start, own], isgn=-1)
         basis[:start] = top / scale
     return basis
+
+
+def sorted_schur(form: Array, labels: HostArray) -> tuple[Array, Array]:
+    """Order a complex triangular matrix by labels, and give the unitary change of basis too.
+
+    The order is stable, so eigenvalues whose labels ascend already are never swapped.
+    """
+    host = np.array(to_host(form), order="F")
+    basis = np.eye(len(host), dtype=host.dtype, order="F")
+    trexc, waiting = _linalg().get_lapack_funcs("trexc", (host,)), labels.tolist()
+    for target in range(len(host)):
+        source = waiting.index(min(waiting))
+        del waiting[source]
+        host, basis, _ = trexc(
+            host, basis, target + source + 1, target + 1, overwrite_a=True, overwrite_q=True
+        )
+    return from_host(np.ascontiguousarray(host), form), from_host(np.ascontiguousarray(basis), form)
+
+
+def hessenberg_form(matrix: Array) -> tuple[Array, Array]:
+    """Return H and a unitary Q, whose first column is the first unit vector, with A Q = Q H."""
+    form, basis = _linalg().hessenberg(np.array(to_host(matrix)), calc_q=True)
+    return from_host(np.array(form, order="C"), matrix), from_host(
+        np.array(basis, order="C"), matrix
+    )
+
+
+def generalized_eigenvalues(A: HostArray, B: HostArray) -> HostArray | None:
+    """Return those of ``A - z B`` by QZ, or None if it fails. Real pencils give exact pairs."""
+    if not A.size:
+        return np.empty(0, complex)
+    try:
+        numerators, denominators = _linalg().eigvals(A, B, homogeneous_eigvals=True)
+    except np.linalg.LinAlgError:
+        return None
+    values = numerators / denominators
+    if np.isrealobj(A):
+        first = np.flatnonzero(numerators.imag > 0)
+        values[first + 1] = values[first].conj()
+    return np.where(np.isfinite(values), values, np.inf)

@@ -36,6 +36,11 @@ class Status(enum.IntEnum):
     SINGULAR_LEADING = 5
     REPEATED_ROOTS = 6
     AMBIGUOUS = 7
+    INACCURATE = 8
+    SINGULAR_POLYNOMIAL = 9
+    SINGULAR_KRYLOV = 10
+    NO_DIAGONAL_FORM = 11
+    UNDECIDED = 12
 
     @property
     def message(self) -> str:
@@ -54,6 +59,13 @@ _MESSAGES = {
     Status.REPEATED_ROOTS: "two of the roots are equal; give each once, with its multiplicity",
     Status.AMBIGUOUS: "the result is kept, but a more degenerate structure may lie within the "
     "tolerance; check the condition number, and try a smaller or a larger tol",
+    Status.INACCURATE: "the result is kept, but it misses its accuracy; check its error measures",
+    Status.SINGULAR_POLYNOMIAL: "the determinant is zero everywhere, so every number is an "
+    "eigenvalue; remove the dependent rows and columns",
+    Status.SINGULAR_KRYLOV: "X does not generate the whole space under A; choose another X",
+    Status.NO_DIAGONAL_FORM: "the Jordan blocks do not fit on a diagonal; ask for another form",
+    Status.UNDECIDED: "no way to share out the eigenvalues was found, and none was ruled out; try "
+    "another form, tol or rng",
 }
 
 
@@ -98,6 +110,12 @@ def flag(status: Array, failed: Array, reason: Status) -> Array:
 def first_failure(status: Array, later: Array) -> Array:
     """Combine the statuses of two steps."""
     return namespace_of(status).where(status == 0, later, status)
+
+
+def lost_rows(status: Array) -> Array:
+    """Return the status, with OK in place of those whose rows keep their values."""
+    kept = (status == int(Status.AMBIGUOUS)) | (status == int(Status.INACCURATE))
+    return namespace_of(status).where(kept, 0, status)
 
 
 def flag_nonfinite(status: Array, rows: Array, reason: Status = Status.NONFINITE) -> Array:

@@ -1,6 +1,7 @@
 """Companion and block companion matrices."""
 
 from polyspec._core.checks import check_choice, check_order
+from polyspec._core.dense import identity_like, invert_each
 from polyspec._core.inputs import as_coefficients, as_matrix_polynomials
 from polyspec._core.namespaces import (
     Array,
@@ -91,35 +92,37 @@ def block_companion(coeffs: ArrayLike, *, on_failure: OnFailure = "warn") -> Arr
     check_order("coeffs", (length - 1) * size, count)
     monic, status = monic_blocks(batch.rows)
     last_column = 0.0 - namespace_of(monic).reshape(monic, (count, (length - 1) * size, size))
-    return batch.finish(status, on_failure, _with_shift(last_column))[0]
+    return batch.finish(status, on_failure, with_shift(last_column))[0]
 
 
 def monic_blocks(blocks: Array) -> tuple[Array, Array]:
     """Return the lower coefficients with the leading one divided out, and each row's status."""
     xp = namespace_of(blocks)
     count, degree, size = blocks.shape[0], blocks.shape[1] - 1, blocks.shape[2]
-    # Some libraries refuse a whole stack for one singular matrix, so those are swapped out.
-    identity = xp.eye(size, dtype=blocks.dtype, device=device_of(blocks))
-    status = flag_nonfinite(all_ok(blocks), blocks)
-    leading = replace_failures(blocks[:, degree, ...], status, identity)
-    status = flag(status, xp.linalg.slogdet(leading).sign == 0, Status.SINGULAR_LEADING)
+    side_by_side = xp.permute_dims(blocks[:, :degree, ...], (0, 2, 1, 3))
+    lower = xp.reshape(side_by_side, (count, size, degree * size))
+    monic, status = divide_out(
+        blocks[:, degree, ...], lower, flag_nonfinite(all_ok(blocks), blocks)
+    )
+    return xp.permute_dims(xp.reshape(monic, (count, size, degree, size)), (0, 2, 1, 3)), status
+
+
+def divide_out(leading: Array, others: Array, status: Array) -> tuple[Array, Array]:
+    """Return ``inv(leading) @ others`` for the rows that are OK so far, and the new status."""
+    xp, size = namespace_of(leading), leading.shape[1]
+    identity = identity_like(leading, size)
     leading = replace_failures(leading, status, identity)
     # Rounding can hide singularity from the pivots. This is the determinant's componentwise
     # condition number, which no scaling of rows or columns changes.
-    sensitivity = xp.sum(xp.abs(xp.linalg.inv(leading).mT) * xp.abs(leading), axis=(1, 2))
-    status = flag(
-        status, sensitivity * (size * precision_of(blocks).eps) >= 1, Status.SINGULAR_LEADING
-    )
-
-    side_by_side = xp.permute_dims(blocks[:, :degree, ...], (0, 2, 1, 3))
-    monic = xp.reshape(side_by_side, (count, size, degree * size))
-    if degree:  # CuPy cannot solve for no columns
-        monic = xp.linalg.solve(leading, monic)
-    stacked = xp.permute_dims(xp.reshape(monic, (count, size, degree, size)), (0, 2, 1, 3))
-    return stacked, flag_nonfinite(status, stacked, Status.OUT_OF_RANGE)
+    sensitivity = xp.sum(xp.abs(invert_each(leading).mT) * xp.abs(leading), axis=(1, 2))
+    is_regular = sensitivity * (size * precision_of(leading).eps) < 1
+    status = flag(status, ~is_regular, Status.SINGULAR_LEADING)
+    if others.shape[2]:  # CuPy cannot solve for no columns
+        others = xp.linalg.solve(replace_failures(leading, status, identity), others)
+    return others, flag_nonfinite(status, others, Status.OUT_OF_RANGE)
 
 
-def _with_shift(last_columns: Array, subdiagonal: Array | None = None) -> Array:
+def with_shift(last_columns: Array, subdiagonal: Array | None = None) -> Array:
     """Complete the last columns to square matrices that have a shifted diagonal before them."""
     xp = namespace_of(last_columns)
     count, order, size = last_columns.shape
@@ -135,7 +138,7 @@ def _with_shift(last_columns: Array, subdiagonal: Array | None = None) -> Array:
 def companion_rows(coeffs: Array) -> tuple[Array, Array]:
     """Return the companion matrix of each row of coefficients, and its status."""
     monic, status = monic_rows(coeffs)
-    return _with_shift(0.0 - monic[:, :, None]), status
+    return with_shift(0.0 - monic[:, :, None]), status
 
 
 def monic_rows(coeffs: Array) -> tuple[Array, Array]:
@@ -155,7 +158,7 @@ def monic_rows(coeffs: Array) -> tuple[Array, Array]:
 def graded_companion_rows(coeffs: Array) -> tuple[Array, Array]:
     """Return the matrices of `graded_bands`, and their status."""
     below, last, status = graded_bands(coeffs)
-    return _with_shift(last[:, :, None], below[:, 1:]), status
+    return with_shift(last[:, :, None], below[:, 1:]), status
 
 
 def graded_bands(coeffs: Array) -> tuple[Array, Array, Array]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from polyspec._core.checks import as_generator, check_choice, check_integer, check_nonnegative
+from polyspec._core.checks import check_choice
 from polyspec._core.dense import adjoint, norm_of, orthonormalised
 from polyspec._core.host import from_host, to_host
 from polyspec._core.namespaces import (
@@ -21,14 +21,13 @@ from polyspec._core.schur import HostArray
 from polyspec._core.status import ON_FAILURE, OnFailure, Status
 from polyspec._kernels import entry_point
 from polyspec.companions.balancing import balance_rows
-from polyspec.structure.identification import Controls, identify
+from polyspec.structure.identification import Controls, identify, tolerances_for
 from polyspec.structure.jordan_basis import jordan_basis
 from polyspec.structure.matrix_input import ScaledMatrix, normalised, shifted
 from polyspec.structure.partitions import conjugate_partition
 from polyspec.structure.staircases import Staircase, impose
 
 _WORTH_BALANCING = 1000
-_CLOSER_LOOK = 30
 
 
 @dataclass(frozen=True, repr=False)
@@ -288,13 +287,8 @@ class _Found:
         matrix, n, exponent = given.matrix, given.matrix.shape[0], given.exponent
         if real and is_complex(matrix):
             raise ValueError("real=True needs a real matrix A; drop it, or pass the real part")
-        eps = precision_of(matrix).eps
-        controls = _controls(eps, *options)
-        if tol is None:
-            default = max(500, 5 * n) * eps + 10 * precision_of(given.batch.rows).eps
-            tolerances = [default, default / _CLOSER_LOOK]
-        else:
-            tolerances = [max(check_nonnegative("tol", tol, below=1), (10 + n / 10) * eps)]
+        controls = Controls.checked(precision_of(matrix).eps, *options)
+        tolerances = tolerances_for(matrix, tol, precision_of(given.batch.rows).eps)
 
         exponents = np.zeros(n)
         if n and (balance or (balance is None and tol is None and _may_gain(matrix))):
@@ -329,16 +323,3 @@ def _may_gain(matrix: Array) -> bool:
     """Tell whether balancing can be worth it. It keeps every product ``A[i, j] * A[j, i]``."""
     floor = norm_of((abs(matrix) * abs(matrix).mT) ** 0.5)
     return floor * _WORTH_BALANCING < norm_of(matrix)
-
-
-def _controls(
-    eps: float, deflation: Any, gap: Any, root_tol: Any, refine_tol: Any, attempts: Any, rng: Any
-) -> Controls:
-    return Controls(
-        None if deflation is None else max(1.0, check_nonnegative("deflation", deflation)),
-        check_nonnegative("gap", gap, below=1),
-        None if root_tol is None else check_nonnegative("root_tol", root_tol, below=1),
-        4 * eps if refine_tol is None else check_nonnegative("refine_tol", refine_tol, below=1),
-        check_integer("attempts", attempts, 1, 1000),
-        as_generator(rng),
-    )

@@ -10,9 +10,11 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from polyspec._core.checks import as_generator, check_integer, check_nonnegative
 from polyspec._core.dense import norm_of
 from polyspec._core.namespaces import Array, as_complex, filled, is_complex, precision_of
 from polyspec._core.schur import HostArray, Reordered, Schur, triangular_eigenvectors
@@ -25,6 +27,7 @@ from polyspec.structure.triplets import Triplet, initial_basis, refine
 
 _NOISE_STEP, _BISECTIONS = 30, 2
 _NEIGHBOURS = 12
+_CLOSER_LOOK = 30
 _LARGE_GROUP = 40
 """Past this many doubtful eigenvalues, one attempt that verifies nothing ends the search."""
 
@@ -39,6 +42,36 @@ class Controls:
     refine_tol: float
     attempts: int
     rng: np.random.Generator
+
+    @classmethod
+    def checked(
+        cls,
+        eps: float,
+        deflation: Any = None,
+        gap: Any = 0.1,
+        root_tol: Any = None,
+        refine_tol: Any = None,
+        attempts: Any = 4,
+        rng: Any = 0,
+    ) -> "Controls":
+        """Build them from a caller's arguments."""
+        return cls(
+            None if deflation is None else max(1.0, check_nonnegative("deflation", deflation)),
+            check_nonnegative("gap", gap, below=1),
+            None if root_tol is None else check_nonnegative("root_tol", root_tol, below=1),
+            4 * eps if refine_tol is None else check_nonnegative("refine_tol", refine_tol, below=1),
+            check_integer("attempts", attempts, 1, 1000),
+            as_generator(rng),
+        )
+
+
+def tolerances_for(A: Array, tol: Any, given_eps: float) -> list[float]:
+    """Return the relative distances to try, for a matrix whose entries came with a given eps."""
+    n, eps = A.shape[0], precision_of(A).eps
+    if tol is not None:
+        return [max(check_nonnegative("tol", tol, below=1), (10 + n / 10) * eps)]
+    default = max(500, 5 * n) * eps + 10 * given_eps
+    return [default, default / _CLOSER_LOOK]
 
 
 def identify(A: Array, tolerances: list[float], controls: Controls) -> tuple[Staircase, bool]:

@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyspec._core.dense import complement, identity_like
+from polyspec._core.dense import complement, identity_like, take_columns
 from polyspec._core.host import from_host, to_host
 from polyspec._core.namespaces import (
     Array,
     Precision,
     as_complex,
     filled,
-    index_dtype,
     namespace_of,
 )
 from polyspec._core.schur import HostArray, invariant_basis
@@ -44,7 +43,7 @@ def jordan_basis(
 
     The eigenvalues come in the given order.
     """
-    X, (owners, places, lengths) = _chains(staircase)
+    X, (owners, places, lengths) = jordan_chains(staircase)
     xp, n, values = namespace_of(X), X.shape[0], staircase.eigenvalues[owners]
     if n == 0:
         return JordanBasis(
@@ -57,15 +56,12 @@ def jordan_basis(
     middle = np.round((levels[first] + levels[first + lengths - 1] - (lengths - 1) * exponent) / 2)
     shifts = -middle - places * exponent
 
-    def columns(matrix: Array, indices: HostArray) -> Array:
-        return xp.take(matrix, from_host(indices.astype(np.int32), X, index_dtype(X)), axis=1)
-
     sources, lower = np.arange(n), values.imag < 0
     if staircase.real_U is not None:  # real vectors for real eigenvalues, and conjugates for pairs
         sources -= lower * np.bincount(owners)[owners]
         largest = xp.take_along_axis(X, xp.argmax(abs(X), axis=0, keepdims=True), axis=0)
-        turned = as_complex(xp.real(X * columns(abs(largest) / largest, first)))
-        X = xp.where(from_host(values.imag == 0, X), turned, columns(X, sources))
+        turned = as_complex(xp.real(X * take_columns(abs(largest) / largest, first)))
+        X = xp.where(from_host(values.imag == 0, X), turned, take_columns(X, sources))
         X = xp.where(from_host(lower, X), xp.conj(X), X)
     X, levels = shifted(X, shifts[sources]), (levels + shifts)[sources]
 
@@ -73,17 +69,17 @@ def jordan_basis(
     if not real:
         chosen = np.argsort(rank, kind="stable")
         ones = np.eye(n, k=1) * (places[chosen] > 0)
-        return JordanBasis(columns(X, chosen), np.diag(values[chosen]), ones, levels)
+        return JordanBasis(take_columns(X, chosen), np.diag(values[chosen]), ones, levels)
     # The real part of a pair's vector is followed by the imaginary part.
     chosen = np.lexsort((lower, sources, rank[sources]))
-    X = columns(xp.where(from_host(lower, X), -xp.imag(X), xp.real(X)), chosen)
+    X = take_columns(xp.where(from_host(lower, X), -xp.imag(X), xp.real(X)), chosen)
     values, chained = values[chosen], places[chosen] > 0
     turns = np.eye(n, k=1) * np.maximum(values.imag, 0)[:, None]
     ones = np.where(values.imag == 0, np.eye(n, k=1), np.eye(n, k=2)) * chained
     return JordanBasis(X, np.diag(values.real) + turns - turns.T, ones, levels)
 
 
-def _chains(staircase: Staircase) -> tuple[Array, HostArray]:
+def jordan_chains(staircase: Staircase) -> tuple[Array, HostArray]:
     """Return the chains in the order of the staircase, the longest first.
 
     With them come each column's eigenvalue by index, its place in its chain, and that one's length.

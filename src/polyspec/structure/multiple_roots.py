@@ -32,6 +32,7 @@ from polyspec._core.status import (
     Status,
     blank_failures,
     flag,
+    lost_rows,
     replace_failures,
     report_failures,
 )
@@ -281,7 +282,7 @@ def _describe(
     roots = xp.astype(found.roots, complex_dtype(like))
     lost = xp.any((found.counts > 0) & (xp.isinf(roots) != xp.isinf(found.roots)), axis=1)
     status = xp.where(lost, int(Status.OUT_OF_RANGE), status)
-    failure = xp.where(status == int(Status.AMBIGUOUS), 0, status)
+    failure = lost_rows(status)
     counts = replace_failures(found.counts, failure, 0.0)
 
     def measure(coeffs: Array, roots: Array, counts: Array, sensitivity: Array) -> Arrays:

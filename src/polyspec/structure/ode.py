@@ -7,13 +7,14 @@ import numpy as np
 from polyspec._core.checks import check_choice
 from polyspec._core.host import to_host
 from polyspec._core.inputs import as_batch, as_coefficients
-from polyspec._core.namespaces import ArrayLike, is_complex, namespace_of
+from polyspec._core.namespaces import ArrayLike, is_complex
 from polyspec._core.status import (
     ON_FAILURE,
     OnFailure,
     Status,
     first_failure,
     flag,
+    lost_rows,
     report_failures,
 )
 from polyspec._kernels import entry_point
@@ -62,9 +63,9 @@ def solve_ode(
     check_choice("on_failure", on_failure, ON_FAILURE)
     batch = as_coefficients(coeffs, like=initial)
     values = as_batch("initial", initial, ("n",), like=batch.rows)
-    xp, n = namespace_of(batch.rows), batch.rows.shape[1] - 1
+    n = batch.rows.shape[1] - 1
     found = multiroots(batch.rows, tol=tol, workers=workers, on_failure="ignore")
-    status = xp.where(found.status == int(Status.AMBIGUOUS), 0, found.status)
+    status = lost_rows(found.status)
     status = flag(status, batch.rows[:, n] == 0, Status.SINGULAR_LEADING)
     counts = np.array(to_host(found.multiplicities))
     counts[counts.sum(axis=1) == 0] = 1  # a failed row, whose roots are NaN

@@ -1,0 +1,64 @@
+"""The companion pencil of one matrix polynomial, on the host."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from polyspec._core.schur import HostArray, generalized_eigenvalues
+
+# Each step of a staircase magnifies the errors before it. The tolerance follows, up to this factor.
+_MOST_GROWTH = 1e4
+
+
+@dataclass(frozen=True)
+class Pencil:
+    """``A - z B``, with norms of about 1."""
+
+    A: HostArray
+    B: HostArray
+
+    @classmethod
+    def of(cls, coeffs: HostArray) -> Self:
+        """Linearise coefficients of shape (degree + 1, n, n)."""
+        degree, n = len(coeffs) - 1, coeffs.shape[1]
+        A, B = (np.eye(degree * n, k=k, dtype=coeffs.dtype) for k in (-n, 0))
+        A[:, -n:], B[-n:, -n:] = -coeffs[:-1].reshape(-1, n), coeffs[-1]
+        return cls(A, B)
+
+    def swapped(self) -> "Pencil":
+        """Return the pencil of the reciprocal eigenvalues."""
+        return Pencil(self.B, self.A)
+
+    def infinite_weyr(self, tolerance: float) -> list[int]:
+        """Return the Weyr characteristic of the infinite eigenvalue, by Van Dooren's staircase."""
+        pencil, weyr, growth = self, [len(self.A)], 1.0
+        while len(pencil.A):
+            _, singular, right = np.linalg.svd(pencil.B)
+            count = min(
+                weyr[-1], int(np.count_nonzero(singular <= tolerance * min(growth, _MOST_GROWTH)))
+            )
+            if count == 0:
+                break
+            weyr.append(count)
+            pencil, pivot = pencil._without(right, count)
+            growth /= max(min(1.0, pivot, *singular[:-count][-1:]), tolerance)
+        return weyr[1:]
+
+    def deflated(self, weyr: list[int]) -> "Pencil":
+        """Remove an infinite eigenvalue whose structure is known."""
+        pencil = self
+        for count in weyr:
+            pencil, _ = pencil._without(np.linalg.svd(pencil.B)[2], count)
+        return pencil
+
+    def _without(self, right: HostArray, count: int) -> tuple["Pencil", float]:
+        """Drop the last right singular vectors of B, and their images, whose least size follows."""
+        kept, dropped = right[:-count].conj().T, right[-count:].conj().T
+        images, singular, _ = np.linalg.svd(self.A @ dropped)
+        rows = images[:, count:].conj().T
+        return Pencil(rows @ self.A @ kept, rows @ self.B @ kept), float(singular[-1])
+
+    def eigenvalues(self) -> HostArray | None:
+        """Run QZ; None if it fails."""
+        return generalized_eigenvalues(self.A, self.B)

@@ -1,0 +1,213 @@
+import numpy as np
+import pytest
+import scipy.linalg
+
+import polyspec as ps
+from polyspec.matpoly import eigenproblems, qz_route
+from tests.support import exact, structures
+from tests.support.compare import (
+    DTYPES,
+    EPS,
+    assert_conjugate_symmetric,
+    assert_same_bits,
+    gaussian,
+    paired_with,
+)
+
+KNOWN = structures.matrix_polynomials(largest=130)
+
+
+def weights(coeffs, z):
+    """The powers of z, or of 1 / z from the other end, over the sum that backward errors use."""
+    degree = len(coeffs) - 1
+    powers = (
+        (0 if np.isinf(z) else 1 / z) ** np.arange(degree, -1, -1)
+        if abs(z) > 1
+        else z ** np.arange(degree + 1)
+    )
+    return powers / (abs(powers) @ np.linalg.norm(coeffs, 2, axis=(1, 2)) or 1)
+
+
+def backward_error(coeffs, values):
+    """The largest, in units of n * degree * eps."""
+    eps, coeffs = np.finfo(coeffs.dtype).eps, coeffs.astype(complex)
+    matrices = [np.tensordot(weights(coeffs, complex(z)), coeffs, 1) for z in values]
+    return np.linalg.svd(matrices, compute_uv=False)[:, -1].max() / (len(values) * eps)
+
+
+def mixed(diagonal, seed=0, dtype=float):
+    """The polynomial with these scalar ones, as columns, on its diagonal, in other bases."""
+    n = diagonal.shape[1]
+    left, right = np.linalg.qr(gaussian((2, n, n), dtype, seed))[0]
+    return left @ (diagonal[:, :, None] * np.eye(n)) @ right
+
+
+@pytest.fixture
+def hosted(monkeypatch):
+    rows = []
+    monkeypatch.setattr(
+        eigenproblems, "solve_by_qz", lambda *x: rows.append(x) or qz_route.solve_by_qz(*x)
+    )
+    return rows
+
+
+@pytest.mark.parametrize("name", KNOWN)
+@pytest.mark.parametrize("unit", [1, 1e-3, 1e3])
+def test_known_problems(name, unit):
+    coeffs, expected, infinite = KNOWN[name]
+    coeffs = coeffs * (unit ** np.arange(len(coeffs)))[:, None, None]
+    if infinite == "singular":
+        with pytest.warns(ps.PolyspecWarning, match="SINGULAR_POLYNOMIAL"):
+            assert np.isnan(ps.polyeig(coeffs).eigenvalues).all()
+        return
+    values = ps.polyeig(coeffs).eigenvalues
+    assert backward_error(coeffs, values) <= 10
+    if expected is None or unit != 1:
+        return
+    expected = expected[abs(expected) < 1e14]  # beyond which doubles cannot tell them from inf
+    assert np.count_nonzero(values == np.inf) == len(values) - len(expected) >= infinite
+    result = ps.polyeig(coeffs, vectors=True)
+    for z in expected:
+        k = abs(result.eigenvalues - z).argmin()
+        found, change = result.eigenvalues[k], 10 * len(values) * EPS
+        assert abs(found - z) <= change * result.condition[k] * (abs(found) or 1)
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize(("n", "degree"), [(1, 3), (3, 1), (3, 3)])
+def test_vectors_errors_and_conditions(backend, n, degree, dtype):
+    coeffs, eps = gaussian((4, degree + 1, n, n), dtype), np.finfo(dtype).eps
+    coeffs[1, -1, 0], coeffs[2, 0, :, 0] = 0, 0
+    result = backend.polyeig(coeffs, vectors=True)
+    assert result.right.dtype == result.eigenvalues.dtype == np.result_type(dtype, np.complex64)
+    assert (result.eigenvalues[1] == np.inf).sum() == 1
+    np.testing.assert_array_equal(result.eigenvalues, np.sort(result.eigenvalues))
+    if np.dtype(dtype).kind == "f":
+        assert_conjugate_symmetric(result.eigenvalues)
+    for (row, k), z in np.ndenumerate(result.eigenvalues.astype(complex)):
+        a, x, y = (
+            v.astype(complex)
+            for v in (coeffs[row], result.right[row, :, k], result.left[row, :, k])
+        )
+        value = np.tensordot(weights(a, z), a, 1)
+        np.testing.assert_allclose(np.linalg.norm([x, y], axis=1), 1, 4 * eps)
+        residual = max(np.linalg.norm(value @ x), np.linalg.norm(y.conj() @ value))
+        assert residual == pytest.approx(result.backward_error[row, k], abs=float(4 * eps))
+        assert residual <= 10 * n * degree * eps
+        if 0 < abs(z) < np.inf:
+            slope = np.tensordot(weights(a, z) * np.arange(degree + 1), a, 1)
+            assert result.condition[row, k] * abs(y.conj() @ slope @ x) == pytest.approx(1, 1e-3)
+
+
+def test_the_worst_change_attains_the_condition_number():
+    coeffs = gaussian((3, 3, 3), complex)
+    result = ps.polyeig(coeffs, vectors=True)
+    z, x, y = result.eigenvalues[0], result.right[:, 0], result.left[:, 0]
+    sizes = np.linalg.norm(coeffs, 2, axis=(1, 2)) * (abs(z) / z) ** np.arange(3)
+    moved = ps.polyeig(coeffs + 1e-8 * sizes[:, None, None] * np.outer(y, x.conj())).eigenvalues
+    assert abs(moved - z).min() / abs(z) == pytest.approx(1e-8 * result.condition[0], 1e-4, 0)
+
+
+def test_a_batch_stays_on_its_device_and_agrees_with_qz(hosted):
+    coeffs = gaussian((500, 3, 4, 4))
+    values = ps.polyeig(coeffs).eigenvalues
+    assert len(hosted) <= 1
+    for row, found in zip(coeffs, values, strict=True):
+        A = np.block([[np.zeros((4, 4)), np.eye(4)], [-row[0], -row[1]]])
+        expected = scipy.linalg.eigvals(A, scipy.linalg.block_diag(np.eye(4), row[2]))
+        np.testing.assert_allclose(paired_with(found, expected), expected, 1e-10)
+    for k in np.argsort(np.linalg.cond(coeffs[:, 2]))[[0, -1]]:
+        assert_same_bits(ps.polyeig(coeffs[k]).eigenvalues, values[k])
+    assert_same_bits(ps.polyeig(coeffs[:9] + 0j).eigenvalues, values[:9])
+
+
+def test_vectors_send_a_row_that_misses_its_accuracy_to_qz(hosted, monkeypatch):
+    monkeypatch.setattr("polyspec.matpoly.companion_route._GROWTH_PER_ROW", 1e9)
+    coeffs = gaussian((3, 3, 3))
+    coeffs[2] = mixed(np.array([[1, 1, 1e-8]]))[0]
+    assert backward_error(coeffs, ps.polyeig(coeffs).eigenvalues) > 10
+    assert backward_error(coeffs, ps.polyeig(coeffs, vectors=True).eigenvalues) <= 10
+    assert len(hosted) == 1
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_coefficients_of_wildly_different_sizes(seed):
+    rng = np.random.default_rng(seed)
+    length = rng.integers(3, 6)
+    coeffs = gaussian((length, 4, 4), DTYPES[seed % 2], seed) * 10 ** rng.uniform(
+        -9, 9, (length, 1, 1)
+    )
+    values = ps.polyeig(coeffs).eigenvalues
+    assert np.isfinite(values).all()
+    assert backward_error(coeffs, values) <= 10
+    # No eigenvalue is there twice at another's cost: their product is that of the determinants.
+    product = np.linalg.slogdet(coeffs[0])[1] - np.linalg.slogdet(coeffs[-1])[1]
+    assert np.log(abs(values)).sum() == pytest.approx(product, abs=1e-9)
+
+
+def test_heavy_damping_of_low_rank():
+    coeffs = gaussian((3, 6, 6))
+    coeffs[1] = 1e9 * coeffs[1][:, :2] @ coeffs[1][:2]
+    assert backward_error(coeffs, ps.polyeig(coeffs).eigenvalues) <= 10
+
+
+@pytest.mark.parametrize("scale", [1e-100, 1e100])
+def test_badly_scaled_rows_columns_and_variable(scale):
+    coeffs, grading = gaussian((3, 4, 4)), 2.0 ** (np.arange(4) * 25)
+    scaled = coeffs * grading * grading[::-1, None] * (scale ** np.arange(-1, 2))[:, None, None]
+    expected = ps.polyeig(coeffs).eigenvalues
+    np.testing.assert_allclose(ps.polyeig(scaled).eigenvalues * scale, expected, 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_hidden_blocks_at_zero_and_infinity(seed):
+    roots = [[1, 2, 3], [-1], [], [0, 0, 5], [0.5, 4]]
+    diagonal = np.array([np.pad(exact.from_roots(x), (0, 3 - len(x))) for x in roots]).T
+    values = ps.polyeig(mixed(diagonal, seed, DTYPES[seed % 2])).eigenvalues
+    np.testing.assert_allclose(values, [-1, 0, 0, 0.5, 1, 2, 3, 4, 5] + [np.inf] * 6, 1e-11)
+
+
+def test_a_semisimple_eigenvalue_gets_independent_vectors(backend):
+    coeffs = mixed(np.array([[-2.0, -2, 5, 1], [1, 1, 1, 3], [1, 1, 0, 0]]))
+    result = backend.polyeig(coeffs, vectors=True)
+    for z in (-2, 1, np.inf):
+        copies = np.isclose(result.eigenvalues, z)
+        for vectors in (result.right[:, copies], result.left[:, copies]):
+            np.testing.assert_allclose(vectors.conj().T @ vectors, np.eye(2), atol=1e-12)
+    defective = backend.polyeig(np.array([[[1.0, 1], [0, 1]], -np.eye(2)]), vectors=True)
+    np.testing.assert_allclose(abs(defective.right), [[1, 1], [0, 0]], atol=1e-7)
+    assert defective.condition.min() > 1e7
+
+
+def test_bad_rows_and_small_shapes(backend):
+    coeffs = gaussian((5, 3, 2, 2))
+    coeffs[0, 0, 0, 0], coeffs[1], coeffs[2, :, 1], coeffs[3, ::2] = (
+        np.nan,
+        0,
+        3 * coeffs[2, :, 0],
+        0,
+    )
+    with pytest.warns(ps.PolyspecWarning, match="3 of 5"):
+        result = backend.polyeig(coeffs, vectors=True)
+    assert [ps.Status(k).name[:8] for k in result.status] == [
+        "NONFINIT",
+        "SINGULAR",
+        "SINGULAR",
+        "OK",
+        "OK",
+    ]
+    assert np.isnan(result.right[:3]).all()
+    assert result.eigenvalues[3].tolist() == [0, 0, np.inf, np.inf]
+    assert result.backward_error[3].tolist() == [0] * 4
+    for shape in [(0, 3, 2, 2), (2, 3, 0, 0), (1, 1, 1)]:
+        found = backend.polyeig(np.ones(shape), vectors=True)
+        assert found.left.shape == (*shape[:-3], shape[-1], (shape[-3] - 1) * shape[-1])
+    with pytest.raises(ValueError, match="must be square"):
+        backend.polyeig(np.ones((3, 2, 3)))
+
+
+def test_a_miss_is_reported_and_kept(monkeypatch):
+    monkeypatch.setattr(qz_route, "TOLERANCE", 1e-6)
+    with pytest.warns(ps.PolyspecWarning, match="INACCURATE"):
+        values = ps.polyeig(mixed(np.array([[3.0, 1], [1, 7], [1, 0]]))).eigenvalues
+    assert np.isfinite(values).sum() == 3
