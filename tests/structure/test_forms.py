@@ -218,9 +218,31 @@ def test_balancing():
     assert_finds(ps.jordan_form(A), structure, 1e-9)
     assert_finds(ps.jordan_form(A, tol=1e-12, balance=True), structure, 1e-9)
     assert_is_staircase_form(A, ps.staircase_form(A), 100 * EPS)
-    nearly_nilpotent = [[0, 1], [1e-17, 0]]
-    assert ps.jordan_form(nearly_nilpotent).segre == [[1], [1]]
-    assert ps.jordan_form(nearly_nilpotent, balance=False).segre == [[2]]
+    oscillator = [[0, 1], [-1e16, 0]]
+    with pytest.warns(ps.PolyspecWarning, match="AMBIGUOUS"):
+        assert_finds(ps.jordan_form(oscillator), {-1e8j: [1], 1e8j: [1]}, 1e-7)
+    assert ps.jordan_form(oscillator, balance=True).balanced
+    assert ps.jordan_form(oscillator, balance=False).segre == [[2]]
+
+
+@pytest.mark.parametrize("segre", [[2], [4], [2, 1]], ids=str)
+def test_rounding_errors_round_a_nilpotent_matrix_are_not_balanced(segre):
+    J = jordan_matrix({0: segre})
+    for A in (J + 1e-17 * gaussian(J.shape), scipy.linalg.schur(disguised(J, 1))[0]):
+        assert ps.jordan_form(A).segre == [segre]
+
+
+@pytest.mark.parametrize("gap", [1e-7, 1e-6, 3e-6])
+@pytest.mark.parametrize("rng", [0, 4])
+def test_a_pair_that_crosses_the_real_axis(gap, rng):
+    A = jordan_matrix({1: [3], 1 + gap: [3]})
+    assert_is_jordan_form(A, ps.jordan_form(A, rng=rng, real=True, on_failure="ignore"), 1e-12)
+
+
+def test_a_small_matrix_gets_every_attempt():
+    A = np.diag([0, 1, 0, 0, 0, 2]) + np.diag([46, -16, -26, 37, 57], -1)
+    A[3:, 0], A[5, 2] = [77, 41, -39], 66
+    assert_finds(ps.jordan_form(A), {0: [4], 1: [1], 2: [1]}, 1e-6)
 
 
 def test_a_failed_attempt_is_repeated_and_then_reported(monkeypatch):
@@ -234,7 +256,7 @@ def test_a_failed_attempt_is_repeated_and_then_reported(monkeypatch):
     assert (ps.jordan_form(A).segre, len(calls)) == ([[3, 2]], 2)
     calls.clear()
     with pytest.warns(ps.PolyspecWarning, match="AMBIGUOUS"):
-        assert_is_staircase_form(A, ps.staircase_form(A, attempts=1), 100 * EPS)
+        assert_is_staircase_form(A, ps.staircase_form(A, tol=1e-13, attempts=1), 100 * EPS)
 
 
 @pytest.mark.parametrize("wrong", [[5], [4, 1], [4], [3, 1], [2, 2], [2, 2, 1], [3], [2]], ids=str)
@@ -250,7 +272,21 @@ def test_a_spectrum_that_rounding_has_dissolved():
         ps.jordan_form(ps.gallery.frank(24), attempts=1, on_failure="raise")
 
 
-def test_the_controls_act():
+def test_deflation_and_gap_act(monkeypatch):
+    sizes, original = [], minimal_polynomials._refine_invariant
+    monkeypatch.setattr(
+        minimal_polynomials,
+        "_refine_invariant",
+        lambda *x: sizes.append(x[1].shape) or original(*x),
+    )
+    A = disguised(jordan_matrix({1: [3, 2], 1.5: [1]}))
+    for options, first in [({}, (5, 3)), ({"deflation": 1}, (6, 4)), ({"gap": 0.999}, (5, 1))]:
+        sizes.clear()
+        ps.jordan_form(A, **{"gap": 1e-4} | options)
+        assert sizes[0] == first
+
+
+def test_the_other_controls_act():
     A = disguised(jordan_matrix({1: [3, 2], 2: [1]}))
     for options in ({"deflation": 1}, {"root_tol": 1e-10}, {"gap": 1e-4}, {"rng": None}):
         assert ps.jordan_form(A, **options).segre == [[3, 2], [1]]
@@ -270,6 +306,7 @@ def test_the_controls_act():
         ([[np.inf]], {}, "must be finite"),
         (np.broadcast_to(0.0, (5001, 5001)), {}, "above the limit of 5000"),
         ([[1j]], {"real": True}, "needs a real matrix"),
+        ([[1]], {"balance": "no"}, "balance must be True or False"),
         ([[1]], {"tol": 2}, "tol must be in"),
         ([[1]], {"gap": -1}, "gap must be in"),
         ([[1]], {"attempts": 0}, "attempts must be"),

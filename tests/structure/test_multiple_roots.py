@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -114,6 +116,24 @@ def test_noise_within_the_tolerance(noise):
     assert len(ps.multiroots(coeffs, tol=noise / 1e4, on_failure="ignore").roots) > 3
 
 
+@pytest.mark.parametrize("n", [2, 3, 12])
+def test_noise_that_just_fits(n):
+    coeffs = noisy(np.tile(exact.from_roots([-0.7] * n), (40, 1)), 1e-9)
+    coeffs[:, n] = 1
+    assert (ps.multiroots(coeffs, tol=1.01e-9).multiplicities[:, 0] == n).all()
+
+
+def test_no_tolerance_at_all():
+    assert ps.multiroots([1, -6, 9], tol=0).multiplicities.tolist() == [2]
+    assert ps.multiroots([4, 0, -4, 0, 1], tol=0).multiplicities.tolist() == [2, 2]
+
+
+@pytest.mark.parametrize("count", [5, 10])
+def test_twins_too_close_to_share_out_their_multiplicity(count):
+    coeffs = exact.from_roots([1] * count + [Fraction(100_001, 100_000)] * count)
+    assert ps.multiroots(coeffs, on_failure="ignore").status == ps.Status.AMBIGUOUS
+
+
 def test_normwise_noise_can_hide_a_root_at_zero(backend):
     coeffs = exact.from_roots([0] * 3 + [1] * 2) + 1e-10 * gaussian((6,))
     result = backend.multiroots(coeffs, tol=1e-9, kind="normwise")
@@ -198,6 +218,8 @@ def test_refinement_with_exact_roots_and_bad_starts(backend):
     ]
     assert result.roots[0].tolist() == [0, 2, np.inf]
     assert np.isnan(result.roots[1:]).all()
+    with pytest.warns(ps.PolyspecWarning, match="NO_CONVERGENCE"):
+        backend.refine_multiroots(np.array([0.0, 0, 1, -2, 1]), [0.1, 0.9], [1, 3])
 
 
 @pytest.mark.parametrize(

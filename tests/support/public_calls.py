@@ -46,7 +46,7 @@ class Call:
             return [result.amplitudes, result(times, derivative=1), result.error_estimate(times)]
         fields = vars(result).values() if dataclasses.is_dataclass(result) else [result]
         fields = result if isinstance(result, tuple) else fields
-        return [field for field in fields if not isinstance(field, list)]
+        return [field for field in fields if not isinstance(field, list | bool)]
 
 
 _NARROWER = str.maketrans("dDl", "fFi")

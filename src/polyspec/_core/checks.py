@@ -30,6 +30,12 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
         raise ValueError(f"{name} must be one of {listed}, not {value!r}")
 
 
+def check_flag(name: str, value: Any) -> None:
+    """Raise unless an option is true or false."""
+    if not isinstance(value, int | np.bool_) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+
+
 def check_integer(name: str, value: Any, lowest: int, highest: float = math.inf) -> int:
     """Return an option as an int, if it is a whole number in range."""
     if isinstance(value, bool) or not hasattr(value, "__index__"):

@@ -70,7 +70,7 @@ _MESSAGES = {
 
 
 class PolyspecWarning(RuntimeWarning):
-    """Some rows of a batch failed, and hold NaN.
+    """Some rows of a batch failed. They hold NaN, unless they are AMBIGUOUS or INACCURATE.
 
     Examples
     --------

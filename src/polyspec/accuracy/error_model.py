@@ -7,7 +7,7 @@ import functools
 from typing import NamedTuple
 
 from polyspec._core.batching import Arrays, in_chunks
-from polyspec._core.checks import check_choice, check_order, check_workers
+from polyspec._core.checks import check_choice, check_flag, check_order, check_workers
 from polyspec._core.inputs import as_coefficients
 from polyspec._core.namespaces import (
     Array,
@@ -78,6 +78,7 @@ def predicted_errors(
     >>> np.log10(ps.predicted_errors(coeffs) / abs(coeffs[:-1]))[::5].round(1)
     array([-11.6, -12.2, -12.6, -13. ])
     """
+    check_flag("dense", dense)
     check_choice("on_failure", on_failure, ON_FAILURE)
     batch = borrow(as_coefficients(coeffs, rescale_rows=False))
     check_order("coeffs", batch.rows.shape[1] - 1)
@@ -118,6 +119,7 @@ def pessimism_index(
     >>> bool(ps.pessimism_index(coeffs, ps.polyroots(coeffs, method="qr")).max() < 0)
     True
     """
+    check_flag("dense", dense)
     check_choice("on_failure", on_failure, ON_FAILURE)
     batch, points = map(borrow, match_roots(as_coefficients(coeffs, like=roots), "roots", roots))
     check_order("coeffs", points.rows.shape[1])

@@ -3,7 +3,7 @@
 import math
 
 from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks
-from polyspec._core.checks import check_choice, check_entries, check_order
+from polyspec._core.checks import check_choice, check_entries, check_flag, check_order
 from polyspec._core.host import any_true
 from polyspec._core.inputs import Batch, as_batch, as_coefficients, broadcast_together
 from polyspec._core.namespaces import (
@@ -129,6 +129,8 @@ def pseudospectrum(
     array([0.5, 1. ])
     """
     check_choice("on_failure", on_failure, ON_FAILURE)
+    check_flag("balanced", balanced)
+    check_flag("relative", relative)
     batch = as_coefficients(coeffs, like=points)
     grid, batch = _as_grid(points, batch), borrow(batch)
     xp, n, size = namespace_of(grid.rows), batch.rows.shape[1] - 1, grid.rows.shape[0]

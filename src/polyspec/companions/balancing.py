@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyspec._core.batching import Arrays, in_chunks
-from polyspec._core.checks import check_choice
+from polyspec._core.checks import check_choice, check_flag
 from polyspec._core.host import any_true
 from polyspec._core.inputs import as_matrices
 from polyspec._core.namespaces import (
@@ -96,6 +96,7 @@ def balance(A: ArrayLike, *, diagonal: bool = False, on_failure: OnFailure = "wa
     >>> scale
     array([8., 1.])
     """
+    check_flag("diagonal", diagonal)
     check_choice("on_failure", on_failure, ON_FAILURE)
     batch = borrow(as_matrices("A", A))
     xp = namespace_of(batch.rows)

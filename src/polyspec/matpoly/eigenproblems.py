@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks, revise_rows
-from polyspec._core.checks import check_choice, check_entries, check_workers
+from polyspec._core.checks import check_choice, check_entries, check_flag, check_workers
 from polyspec._core.host import from_host, to_host
 from polyspec._core.inputs import as_matrix_polynomials
 from polyspec._core.namespaces import (
@@ -113,6 +113,7 @@ def polyeig(
     >>> ps.polyeig([stiffness, damping, mass]).eigenvalues.round(12) + 0
     array([-3.+0.j,  0.-2.j,  0.+2.j, inf+0.j])
     """
+    check_flag("vectors", vectors)
     check_choice("on_failure", on_failure, ON_FAILURE)
     batch, threads = borrow(as_matrix_polynomials(coeffs)), check_workers(workers)
     count, length, n, _ = batch.rows.shape

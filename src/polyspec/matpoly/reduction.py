@@ -11,7 +11,13 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from polyspec._core.checks import as_generator, check_choice, check_nonnegative, check_order
+from polyspec._core.checks import (
+    as_generator,
+    check_choice,
+    check_flag,
+    check_nonnegative,
+    check_order,
+)
 from polyspec._core.dense import identity_like, norm_of
 from polyspec._core.host import any_true, from_host, to_host
 from polyspec._core.inputs import as_matrix_polynomials
@@ -136,6 +142,7 @@ def reduce_polynomial(
     >>> np.sort(np.diagonal(reduced[0])).round(12), reduced[0, 0, 1]
     (array([1., 3.]), np.float64(0.0))
     """
+    check_flag("real", real)
     check_choice("form", form, FORMS)
     check_choice("on_failure", on_failure, ON_FAILURE)
     batch, _ = borrow(as_matrix_polynomials(coeffs)), as_generator(rng)

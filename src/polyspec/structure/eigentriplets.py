@@ -84,13 +84,15 @@ def refine_eigentriplet(
     """Find a multiple eigenvalue whose Jordan blocks are known, by Gauss-Newton iteration.
 
     It converges to a locally nearest matrix that has such an eigenvalue, whether or not A has one.
+    So a status of OK means that it converged, and the residual says how near that matrix is.
 
     Parameters
     ----------
     A : array_like, shape (n, n)
         Finite, and of order at most 5,000.
     eigenvalue : number
-        A first guess, such as the mean of a cluster. If it and A are real, so is the result.
+        A first guess, such as the mean of a cluster. If it and A are real, only real
+        eigenvalues are searched for, and the result is real.
     segre : iterable of int
         The sizes of its Jordan blocks.
     refine_tol : float, optional

@@ -33,6 +33,8 @@ class Fit(NamedTuple):
     """How far each root moves when every coefficient changes by its scale, to first order."""
     distance: Array
     """The largest scaled error that the roots would leave if they were not rounded."""
+    least_distance: Array
+    """A bound from below on that for the best roots, which are not the least-squares ones."""
     converged: Array
 
 
@@ -94,35 +96,35 @@ def _iterate(
     xp, count = namespace_of(roots), roots.shape[0]
     eps, unknown = precision_of(roots).eps, filled((count,), xp.inf, counts)
     converged = filled((count,), False, counts, xp.bool)
-    state: Arrays = (roots, xp.full_like(counts, xp.inf), unknown, converged, ~converged)
+    state: Arrays = (roots, xp.full_like(counts, xp.inf), unknown, unknown, converged, ~converged)
 
     def advance(coeffs: Array, scales: Array, counts: Array, z: Array, before: Array) -> Arrays:
-        step, sensitivity, distance, settled = _linearise(coeffs, scales, z, counts, workers)
+        step, sensitivity, distance, least, settled = _linearise(coeffs, scales, z, counts, workers)
         # No root may overtake another, which would swap their multiplicities.
         room = xp.min(gaps_between(z, counts > 0), axis=2) / 2
         excess = xp.max(xp.abs(step) / room, axis=1, keepdims=True)
         z = z + xp.where(excess > 1, step / excess, step)
         stalled = (distance > goal) & (distance > 0.7 * before) & (goal > 0 and iteration > 3)
-        return z, sensitivity, distance, settled, ~settled & ~stalled & (distance < xp.inf)
+        return z, sensitivity, distance, least, settled, ~settled & ~stalled & (distance < xp.inf)
 
     for iteration in range(_MOST_STEPS):  # noqa: B007
         revised = revise_rows(
-            state, state[4], advance, [coeffs, scales, counts, state[0], state[2]]
+            state, state[-1], advance, [coeffs, scales, counts, state[0], state[2]]
         )
         if revised is state:
             break
         state = revised
-    roots, sensitivity, distance, converged, _ = state
+    roots, sensitivity, distance, least, converged, _ = state
     doubt = sensitivity * (1e-3 * distance[:, None] + coeffs.shape[1] * eps) + 4 * eps * xp.abs(
         roots
     )
-    return _symmetrised(coeffs, roots, counts, doubt), sensitivity, distance, converged
+    return _symmetrised(coeffs, roots, counts, doubt), sensitivity, distance, least, converged
 
 
 def _linearise(
     coeffs: Array, scales: Array, z: Array, counts: Array, workers: int | None
 ) -> Arrays:
-    """Return the step, the sensitivities, the distance, and whether this step is the last."""
+    """Return the step, the sensitivities, the two distances, and whether this step is the last."""
     xp, n, eps = namespace_of(z), coeffs.shape[1] - 1, precision_of(z).eps
     weights = xp.where(scales > 0, 1 / scales, 0.0)
     repeated = repeat_roots(z, counts, n)
@@ -145,7 +147,11 @@ def _linearise(
     inverse = xp.where(free[:, :, None], inverse / lengths.mT, 0.0)
 
     step, removable = -(inverse @ errors)[:, :, 0], left @ (xp.conj(left).mT @ errors)
-    distance = xp.max(xp.abs(errors - removable), axis=(1, 2))
+    left_over = xp.abs(errors - removable)
+    distance = xp.max(left_over, axis=(1, 2))
+    least = xp.where(
+        distance > 0, xp.sum(left_over**2, axis=(1, 2)) / xp.sum(left_over, axis=(1, 2)), 0.0
+    )
     sensitivity = xp.sum(xp.abs(inverse), axis=2)
     deficient = xp.count_nonzero(kept, axis=1) < xp.count_nonzero(free, axis=1)
     # What rounding the roots does to the errors, no step can remove.
@@ -156,7 +162,7 @@ def _linearise(
         xp.max(xp.abs(removable), axis=(1, 2)) <= 2 * floor + 1e-3 * distance
     )
     sensitivity = xp.where(free & deficient[:, None], xp.inf, sensitivity)
-    return step, sensitivity, xp.where(usable, distance, xp.inf), settled & usable
+    return step, sensitivity, xp.where(usable, distance, xp.inf), least, settled & usable
 
 
 def _quotients(coeffs: Array, repeated: Array, counts: Array, workers: int | None) -> Array:

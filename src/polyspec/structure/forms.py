@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from polyspec._core.checks import check_choice
+from polyspec._core.checks import check_choice, check_flag
 from polyspec._core.dense import adjoint, norm_of, orthonormalised
-from polyspec._core.host import from_host, to_host
+from polyspec._core.host import any_true, from_host, to_host
 from polyspec._core.namespaces import (
     Array,
     ArrayLike,
@@ -28,6 +28,7 @@ from polyspec.structure.partitions import conjugate_partition
 from polyspec.structure.staircases import Staircase, impose
 
 _WORTH_BALANCING = 1000
+_RESIDUAL_SLACK = 100
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,7 +56,10 @@ class JordanForm(Record):
         The largest staircase condition number of a multiple eigenvalue of ``A / norm(A)``, or the
         largest condition number of a simple one.
     status : int8 array, shape ()
-        A value of `Status`. With ``AMBIGUOUS`` the form is still within the tolerance.
+        A value of `Status`. With ``AMBIGUOUS`` the form is still within the tolerance, but the
+        eigenvalues that it leaves simple may be equal, and X singular.
+    balanced : bool
+        Whether A was balanced.
 
     Examples
     --------
@@ -73,6 +77,7 @@ class JordanForm(Record):
     error: Array
     condition: Array
     status: Array
+    balanced: bool
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,7 +86,7 @@ class StaircaseForm(Record):
 
     Attributes
     ----------
-    eigenvalues, segre, error, condition, status
+    eigenvalues, segre, error, condition, status, balanced
         As in `JordanForm`, but in the order of T, which has the multiple eigenvalues first.
     U : array, shape (n, n)
         Unitary.
@@ -111,6 +116,7 @@ class StaircaseForm(Record):
     error: Array
     condition: Array
     status: Array
+    balanced: bool
 
 
 @entry_point
@@ -148,7 +154,7 @@ def jordan_form(
         Give the real block form of a real matrix.
     balance : bool, optional
         Balance A first, and measure the distance after that. By default it does so if `tol` is
-        not given and that reduces the norm 1000 times.
+        not given and that reduces the norm 1000 times, unless A is nilpotent but for rounding.
     deflation : float, optional
         Also keep in Stage I the eigenvalues whose condition numbers reach this. By default it
         keeps just those that the tolerance could move onto another.
@@ -161,6 +167,7 @@ def jordan_form(
         As for `refine_eigentriplet`.
     attempts : int
         How often to try, with new random vectors, before settling for an ``AMBIGUOUS`` result.
+        With more than 12 doubtful eigenvalues, it stops sooner if nothing is verified at all.
     on_failure : {"warn", "raise", "ignore"}
         What to do about a status other than OK.
 
@@ -198,9 +205,13 @@ def jordan_form(
     J = given.deliver(shifted(diagonal, given.exponent) + ones)
     X, (eigenvalues, segre, error, condition) = given.deliver(basis.X), found.diagnostics(order)
     status = found.status if basis.in_range(precision_of(given.batch.rows)) else Status.OUT_OF_RANGE
+    if status == Status.OK and residual > _RESIDUAL_SLACK * found.tolerance:
+        status = Status.INACCURATE
     residual, distance = map(given.from_host, (residual, staircase.distance / found.norm))
     status = given.report(status, on_failure, J, X)
-    return JordanForm(eigenvalues, segre, J, X, residual, distance, error, condition, status)
+    return JordanForm(
+        eigenvalues, segre, J, X, residual, distance, error, condition, status, found.balanced
+    )
 
 
 @entry_point
@@ -243,7 +254,7 @@ def staircase_form(
     found = _Found.of(A, tol, real, balance, on_failure, *controls)
     given, staircase = found.given, found.staircase
     xp, U, T, real_U = namespace_of(staircase.U), staircase.U, staircase.T, staircase.real_U
-    if found.exponents.any():
+    if found.balanced:
         scales = found.exponents[:, None] - found.exponents.max()
         U, real_U = (x if x is None else orthonormalised(shifted(x, scales)) for x in (U, real_U))
         values = staircase.eigenvalues * 2.0 ** (found.exponent - given.exponent)
@@ -257,7 +268,16 @@ def staircase_form(
     U, (T, nearby) = given.deliver(U), (given.deliver(x, scaled=True) for x in (T, nearby))
     status = given.report(found.status, on_failure, T, nearby)
     return StaircaseForm(
-        eigenvalues, segre, U, T, nearby, given.from_host(residual), error, condition, status
+        eigenvalues,
+        segre,
+        U,
+        T,
+        nearby,
+        given.from_host(residual),
+        error,
+        condition,
+        status,
+        found.balanced,
     )
 
 
@@ -269,8 +289,13 @@ class _Found:
     exponents: HostArray
     exponent: int
     norm: float
+    tolerance: float
     staircase: Staircase
     status: Status
+
+    @property
+    def balanced(self) -> bool:
+        return bool(self.exponents.any())
 
     @classmethod
     def of(
@@ -283,6 +308,8 @@ class _Found:
         *options: Any,
     ) -> "_Found":
         check_choice("on_failure", on_failure, ON_FAILURE)
+        check_flag("real", real)
+        check_flag("balance", balance is not None and balance)
         given = ScaledMatrix.convert(A)
         matrix, n, exponent = given.matrix, given.matrix.shape[0], given.exponent
         if real and is_complex(matrix):
@@ -290,15 +317,36 @@ class _Found:
         controls = Controls.checked(precision_of(matrix).eps, *options)
         tolerances = tolerances_for(matrix, tol, precision_of(given.batch.rows).eps)
 
-        exponents = np.zeros(n)
+        exponents, original, is_disputed = np.zeros(n), matrix, False
         if n and (balance or (balance is None and tol is None and _may_gain(matrix))):
             balanced, shifts = (x[0, ...] for x in balance_rows(matrix[None, ...], diagonal=True))
             if balance or norm_of(balanced) * _WORTH_BALANCING < norm_of(matrix):
                 (matrix, shift), exponents = normalised(balanced), np.array(to_host(shifts), float)
                 exponent += shift
+        if (
+            matrix is not original
+            and not balance
+            and _may_be_nilpotent(original, shift, tolerances[0])
+        ):
+            plain, is_clear = identify(original, tolerances, controls)
+            is_disputed = is_clear and len(plain.eigenvalues) == 1
+            # Rounding errors show on the diagonal. With none, the small entries may be meant.
+            if is_disputed and any_true(namespace_of(original).linalg.diagonal(original) != 0):
+                return cls(
+                    given,
+                    0 * exponents,
+                    given.exponent,
+                    norm_of(original),
+                    tolerances[0],
+                    plain,
+                    Status.OK,
+                )
         staircase, is_clear = identify(matrix, tolerances, controls)
-        status = Status.OK if is_clear else Status.AMBIGUOUS
-        return cls(given, exponents, exponent, norm_of(matrix) or 1.0, staircase, status)
+        is_disputed = is_disputed and len(staircase.eigenvalues) > 1
+        status = Status.OK if is_clear and not is_disputed else Status.AMBIGUOUS
+        return cls(
+            given, exponents, exponent, norm_of(matrix) or 1.0, tolerances[0], staircase, status
+        )
 
     def diagnostics(self, order: HostArray) -> tuple[Array, list[list[int]], Array, Array]:
         """Deliver the eigenvalues in a given order, their structure, errors and condition."""
@@ -317,6 +365,15 @@ class _Found:
             given.from_host(errors[order] * scale, scaled=True),
             given.from_host(max(conditions)),
         )
+
+
+def _may_be_nilpotent(matrix: Array, balanced_exponent: int, tolerance: float) -> bool:
+    """Tell whether the eigenvalues could be rounding errors' scatter round zero.
+
+    That is far larger than the errors, while its sum is not. Balancing would take it for real.
+    """
+    trace = norm_of(namespace_of(matrix).linalg.trace(matrix))
+    return trace <= tolerance and 2.0**balanced_exponent > _WORTH_BALANCING * tolerance
 
 
 def _may_gain(matrix: Array) -> bool:

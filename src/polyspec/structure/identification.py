@@ -28,8 +28,8 @@ from polyspec.structure.triplets import Triplet, initial_basis, refine
 _NOISE_STEP, _BISECTIONS = 30, 2
 _NEIGHBOURS = 12
 _CLOSER_LOOK = 30
-_LARGE_GROUP = 40
-"""Past this many doubtful eigenvalues, one attempt that verifies nothing ends the search."""
+_SMALL_GROUP, _LARGE_GROUP = 12, 40
+"""Past so many doubtful eigenvalues, two attempts that verify nothing end the search, or one."""
 
 
 @dataclass(frozen=True)
@@ -83,8 +83,8 @@ def identify(A: Array, tolerances: list[float], controls: Controls) -> tuple[Sta
     seen: list[Staircase] = []
     for tolerance in tolerances:
         change, to_beat = tolerance * search.norm, 0
-        # Where a tolerance has verified nothing, a smaller one will not either.
-        worth_trying = not seen or any(staircase.multiples for staircase in seen)
+        # Where a tolerance has verified nothing, a smaller one seldom does.
+        worth_trying = not seen or A.shape[0] <= _SMALL_GROUP or any(x.multiples for x in seen)
         earlier = [staircase for staircase in seen if staircase.distance <= change]
         for staircase in itertools.chain(earlier, search.attempts(change) if worth_trying else ()):
             to_beat = max(to_beat, staircase.codimension)
@@ -125,7 +125,8 @@ class _Search:
 
     def attempts(self, change: float) -> Iterator[Staircase]:
         groups = doubtful_groups(self.schur, self.conditions, change, self.controls.deflation)
-        patience = 1 if sum(group.sum() for group in groups) > _LARGE_GROUP else 2
+        size = sum(group.sum() for group in groups)
+        patience = 1 if size > _LARGE_GROUP else 2 if size > _SMALL_GROUP else math.inf
         if not groups:
             yield self.plain
         for attempt in range(self.controls.attempts if groups else 0):

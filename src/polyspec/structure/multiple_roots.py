@@ -105,8 +105,9 @@ def multiroots(
     coeffs : array_like, shape (..., n + 1)
         Ascending coefficients, with n at most 2,000.
     tol : float, optional
-        The backward error that merging roots may cost, before they are rounded. Give a few times
-        the noise in the coefficients. The default suits those that are exact or rounded once: it
+        The backward error that merging roots may cost, at least the noise in the coefficients.
+        The least-squares fit that is returned, and its rounding, can cost a little more.
+        The default suits those that are exact or rounded once: it
         is ``2 eps``, and ``2 c**2 eps`` for a well-conditioned structure that merges c roots.
     kind : {"minmax", "normwise"}
         How that is measured; see `backward_error`. Use ``"normwise"`` for noise of one size in
@@ -115,7 +116,7 @@ def multiroots(
         Threads for the CPU kernels. By default, every core that the process may use.
     on_failure : {"warn", "raise", "ignore"}
         What to do about rows that `polyroots` fails on, which get NaN, and about those that are
-        ``AMBIGUOUS``, because the tolerance leaves room for roots to merge further.
+        ``AMBIGUOUS``, because the tolerance leaves room for other multiplicities.
 
     Returns
     -------
@@ -133,7 +134,10 @@ def multiroots(
     xp, threads, n = namespace_of(batch.rows), check_workers(workers), batch.rows.shape[1] - 1
     tolerance = Tolerance(2 * precision_of(batch.rows).eps, lenient=True)
     if tol is not None:
-        tolerance = Tolerance(check_nonnegative("tol", tol, below=1))
+        resolution = 100 * n * precision_of(widened(batch.rows[:0, :])).eps ** 2
+        tolerance = Tolerance(
+            max(check_nonnegative("tol", tol, below=1), resolution), inclusive=True
+        )
 
     def search(coeffs: Array, roots: Array) -> Arrays:
         return find_structure(coeffs, _scales(coeffs, kind), roots, tolerance, threads)
@@ -148,9 +152,7 @@ def multiroots(
             )
         )
         if n:
-            room = xp.min(gaps_between(found.roots, found.counts > 0), axis=2)
-            crowded = xp.any(2 * tolerance.size * found.sensitivity > room, axis=1)
-            status = flag(status, crowded, Status.AMBIGUOUS)
+            status = flag(status, _is_crowded(found, tolerance.size), Status.AMBIGUOUS)
         return _describe(batch.rows, coeffs, found, status, kind, threads)
 
     results = in_chunks(solve, [batch.rows], n * n, entries=BULK_ENTRIES)
@@ -234,7 +236,11 @@ def refine_multiroots(
         *found, converged = revise_rows(
             state, (status == 0) & (n > 0), iterate, [coeffs, roots, counts]
         )
-        status = flag(status, ~converged, Status.NO_CONVERGENCE)
+        # The min-max error is infinite unless the exact roots 0 have their multiplicity.
+        missing = xp.astype(count_zero_ends(coeffs)[0], counts.dtype) > xp.sum(
+            xp.where(found[0] == 0, counts, 0.0), axis=1
+        )
+        status = flag(status, ~converged | (missing & (kind == "minmax")), Status.NO_CONVERGENCE)
         return _describe(batch.rows, coeffs, Structure(*found), status, kind, threads)
 
     counts = from_host(np.array(given.rows, np.float32), batch.rows, xp.float32)
@@ -264,6 +270,16 @@ def _scales(coeffs: Array, kind: str) -> Array:
     else:
         scales = xp.max(sizes, axis=1, keepdims=True)
     return xp.where(counting(n, sizes) < n - count_zero_ends(coeffs)[1][:, None], scales, 0.0)
+
+
+def _is_crowded(found: Structure, change: float) -> Array:
+    """Tell whether a change of this size may join two roots, or pass a copy between them."""
+    xp, gaps = namespace_of(found.roots), gaps_between(found.roots, found.counts > 0)
+    reach, sizes = 2 * change * found.sensitivity[:, :, None], abs(found.roots)[:, :, None]
+    # Passing a copy first shows one power of the relative gap later than parting the roots does.
+    can_pass = found.counts[:, :, None] + found.counts[:, None, :] > 2
+    margins = xp.where(can_pass & (gaps < sizes / 2), gaps * (gaps / sizes) / 2, gaps)
+    return xp.any(reach > margins, axis=(1, 2))
 
 
 def _with_exact_zero(coeffs: Array, scales: Array, roots: Array, counts: Array) -> Array:

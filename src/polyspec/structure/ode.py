@@ -34,7 +34,8 @@ def solve_ode(
 ) -> ExponentialSum:
     """Solve ``coeffs[0] y + coeffs[1] y' + ... = 0`` in closed form, repeated roots included.
 
-    This is `multiroots`, then `solve_initial_value`.
+    This is `multiroots`, then `solve_initial_value`. Ambiguous multiplicities are no failure here,
+    because each choice gives the solution of an equation within the tolerance.
 
     Parameters
     ----------

@@ -93,6 +93,10 @@ def conjugate_partition(sizes: list[int]) -> list[int]:
 
 
 def _whole_numbers(name: str, values: Any) -> list[int]:
-    if not isinstance(values, Iterable) or isinstance(values, str):
+    if (
+        not isinstance(values, Iterable)
+        or isinstance(values, str)
+        or getattr(values, "ndim", 1) != 1
+    ):
         raise TypeError(f"{name} must be a list of integers, such as [2, 1], not {values!r}")
     return [check_integer(f"a number in {name}", value, 0, MAX_ORDER) for value in values]

@@ -25,7 +25,7 @@ from polyspec.accuracy.backward import measure_rows
 from polyspec.accuracy.sizes import power_sum
 from polyspec.rootfinding.from_roots import expand_rows
 from polyspec.structure.cofactors import propose_structure
-from polyspec.structure.fitting import fit_roots, gaps_between, repeat_roots, sort_structure
+from polyspec.structure.fitting import Fit, fit_roots, gaps_between, repeat_roots, sort_structure
 
 # Each candidate costs an SVD with twice as many columns as it has roots.
 _MOST_CANDIDATES, _MOST_GCD_ROOTS = 64, 256
@@ -39,13 +39,16 @@ class Tolerance:
     lenient: bool = False
     """Allow c**2 times as much to a well-conditioned structure that merges c roots. So many
     coincidences are no accident, and multiplying out their factors rounds more than once."""
+    inclusive: bool = False
+    """Admit a least-squares fit that exceeds the size, if the best fit may not."""
 
     def loosest(self, n: int) -> float:
         """Return the most that any structure of degree n is allowed."""
         return self.size * (max(1, n - 1) ** 2 if self.lenient else 1)
 
-    def admits(self, distance: Array, merged: Array, condition: Array) -> Array:
+    def admits(self, fit: Fit, merged: Array, condition: Array) -> Array:
         """Tell which rows are near enough."""
+        distance = fit.least_distance if self.inclusive else fit.distance
         convincing = (distance <= self.size * merged**2) & (distance * condition <= self.size**0.5)
         return (distance <= self.size) | (convincing & self.lenient)
 
@@ -269,9 +272,7 @@ class _Search:
             fit = fit_roots(coeffs, scales, roots, counts, self.workers, self.tolerance.loosest(n))
             new = Structure(*fit[:3])
             merged = xp.sum(xp.where(new.sensitivity > 0, new.counts - 1, 0.0), axis=1)
-            good = fit.converged & self.tolerance.admits(
-                fit.distance, merged, relative_condition(new)
-            )
+            good = fit.converged & self.tolerance.admits(fit, merged, relative_condition(new))
             z = Split.of(repeat_roots(new.roots, new.counts, n))
             paired = xp.all(sort_rows(z).join() == sort_rows(z.conjugate()).join(), axis=1)
             good = good & (paired | xp.any(Split.of(coeffs).im != 0, axis=1))

@@ -97,16 +97,19 @@ class Staircase:
                 values[k] = (
                     values[k - 1].conjugate() if multiple.eigenvalue.imag else values[k].real
                 )
+        signs = np.sign([multiple.eigenvalue.imag for multiple in multiples])
+        has_crossed = is_real and bool((np.sign(values.imag) != signs).any())  # so is no pair
         eigenvalues = np.concatenate([values, schur.eigenvalues])
         pattern = Pattern([*head.pattern.weyrs, *[[1]] * len(schur.eigenvalues)])
         T, distance = impose(as_complex(A), U, eigenvalues, pattern)
+        distance = math.inf if has_crossed else min(distance, proven)
         return cls(
             eigenvalues,
             pattern,
             U,
             T,
             real_U,
-            min(distance, proven),
+            distance,
             multiples,
             head.weakest_link(),
         )
@@ -234,6 +237,8 @@ def _separate(joint: Refined, multiples: list[Multiple], is_real: bool) -> list[
         )
         if not is_real or old.eigenvalue.imag >= 0:
             basis = joint.triplet.U[:, start:stop]
+            if is_real and value.imag < 0:  # the two of a pair have changed places
+                value, basis = value.conjugate(), namespace_of(basis).conj(basis)
             sensitivity = min(old.sensitivity, joint.linearisation.sensitivity(start))
             found.append(Multiple(value, old.weyr, basis, sensitivity, old.condition))
     return found
