@@ -242,8 +242,9 @@ def test_torch_keeps_its_buffers_if_cupy_has_no_driver(backend, machine, torch_d
 def test_jax_gets_a_copy_of_its_own(backend, machine, monkeypatch):
     jax = pytest.importorskip("jax")
     monkeypatch.setattr(cuda_double.arrays.ndarray, "__dlpack_device__", lambda array: (1, 0))
-    owner = jax.numpy.ones(4, "float32")
-    result = cuda_double.arrays.ndarray(np.from_dlpack(owner))  # aligned so that JAX could share it
+    owner, memory = jax.numpy.ones(4, "float32"), np.ones(20, np.float32)
+    start = -memory.ctypes.data % 64 // 4  # aligned so that JAX could share it
+    result = cuda_double.arrays.ndarray(memory[start : start + 4])
     handed = np.asarray(hand_over(result, owner))
     assert handed.tolist() == [1] * 4
     assert not np.shares_memory(handed, result.host)

@@ -113,7 +113,7 @@ def test_misuse():
 
 def test_from_coefficients(backend):
     def solve(coeffs, initial):
-        return ps.solve_ode(coeffs, initial)([0.7])[:, 0]
+        return ps.solve_ode(coeffs, initial)(0.7)
 
     coeffs = np.array(
         [[6.0, 11, 6, 1], [1, 3, 3, 1], [2, 2, 2, 2], [1, 2, 1, 0], [np.nan, 1, 1, 1]]

@@ -9,7 +9,7 @@ from polyspec._core.host import to_host
 from polyspec._core.inputs import as_coefficients
 from polyspec._core.namespaces import ArrayLike, precision_of
 from polyspec._core.status import report_failures
-from polyspec._kernels import entry_point
+from polyspec._kernels import borrow, entry_point
 from polyspec.accuracy.backward import match_roots
 from polyspec.accuracy.error_model import compare_rows
 from polyspec.plots.canvas import axes_or_new
@@ -50,7 +50,7 @@ def plot_errors(coeffs: ArrayLike, *, roots: ArrayLike = None, ax: "Axes | None"
     batch = as_coefficients(coeffs, like=roots)
     if roots is None:
         roots = polyroots(batch.restore(batch.rows), method="qr", on_failure="ignore")
-    batch, points = match_roots(batch, "roots", roots)
+    batch, points = map(borrow, match_roots(batch, "roots", roots))
     check_order("coeffs", points.rows.shape[1])
     predicted, observed, _, status = compare_rows(batch.rows, points.rows, None)
     report_failures(batch.reshaped(status), "warn")
