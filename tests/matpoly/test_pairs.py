@@ -18,6 +18,13 @@ def test_values(backend, dtype, derivative):
     np.testing.assert_allclose(found, expected, 0, 10 * np.finfo(dtype).eps * abs(expected).max())
 
 
+def test_each_polynomial_at_its_own_points(backend):
+    coeffs, points = gaussian((2, 3, 2, 2)), np.array([[0, np.inf], [1, -1]])
+    found = backend.matrix_polyval(coeffs, points, tensor=False)
+    np.testing.assert_array_equal(found[0], [coeffs[0, 0], np.full((2, 2), np.nan)])
+    np.testing.assert_array_equal(found[1], backend.matrix_polyval(coeffs[1], points[1]))
+
+
 def test_every_similar_pair_gives_the_polynomial_back(backend):
     coeffs, T = gaussian((2, 4, 2, 2), complex), np.linalg.qr(gaussian((6, 6)))[0]
     A, X = (backend.call(lambda c, k=k: ps.standard_pair(c)[k], coeffs) for k in (0, 1))
@@ -51,6 +58,8 @@ def test_failures_and_misuse(backend):
         assert np.isnan(backend.polynomial_from_pair(np.eye(2), np.ones((2, 1)))).all()
     with pytest.raises(ps.PolyspecError, match="OUT_OF_RANGE"):
         backend.matrix_polyval(np.ones((3, 1, 1)), 1e200, on_failure="raise")
+    with pytest.warns(ps.PolyspecWarning, match="OUT_OF_RANGE"):
+        backend.polynomial_from_pair(np.diag([1e-120, 2e-120, 3e-120]), np.ones((3, 1)))
     with pytest.raises(ValueError, match="divides"):
         backend.polynomial_from_pair(np.eye(3), np.ones((3, 2)))
     with pytest.raises(ValueError, match="above the limit"):

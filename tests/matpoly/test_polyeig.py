@@ -179,6 +179,28 @@ def test_a_semisimple_eigenvalue_gets_independent_vectors(backend):
     assert defective.condition.min() > 1e7
 
 
+def test_independent_vectors_in_single_precision():
+    turns = np.linalg.qr(gaussian((20, 4, 4)))[0]
+    coeffs = np.float32([[Q * [1, 1, 4, 4] @ Q.T, -np.eye(4)] for Q in turns])
+    assert np.linalg.cond(ps.polyeig(coeffs, vectors=True).right).max() < 1.01
+
+
+def test_a_long_chain_at_infinity_is_not_singular():
+    U, V = np.random.default_rng(0).integers(-2, 3, (2, 7, 7))
+    coeffs = (
+        U @ np.array([np.diag([1] * 6 + [500]), scipy.linalg.block_diag(np.eye(6, k=1), 1)]) @ V
+    )
+    assert ps.polyeig(coeffs, on_failure="ignore").status != ps.Status.SINGULAR_POLYNOMIAL
+
+
+def test_small_entries_make_no_infinite_eigenvalue():
+    values = ps.polyeig(np.float32([np.eye(2), np.zeros((2, 2)), np.diag([1, 1e-8])])).eigenvalues
+    np.testing.assert_allclose(np.sort(values.imag), [-1e4, -1, 1, 1e4], 1e-6)
+    for ends in ([1e-300, 1e300], [1e300, 1e-300]):
+        with pytest.warns(ps.PolyspecWarning, match="OUT_OF_RANGE"):
+            ps.polyeig(np.reshape(ends, (2, 1, 1)))
+
+
 def test_bad_rows_and_small_shapes(backend):
     coeffs = gaussian((5, 3, 2, 2))
     coeffs[0, 0, 0, 0], coeffs[1], coeffs[2, :, 1], coeffs[3, ::2] = (
@@ -211,3 +233,9 @@ def test_a_miss_is_reported_and_kept(monkeypatch):
     with pytest.warns(ps.PolyspecWarning, match="INACCURATE"):
         values = ps.polyeig(mixed(np.array([[3.0, 1], [1, 7], [1, 0]]))).eigenvalues
     assert np.isfinite(values).sum() == 3
+
+
+def test_vectors_where_the_value_is_exactly_singular():
+    result = ps.polyeig(gaussian((2000, 3, 2, 2)), vectors=True)
+    assert np.isfinite(result.right).all()
+    assert result.backward_error.max() <= 10 * 2 * 2 * EPS

@@ -23,13 +23,12 @@ def assert_reduces(coeffs, result, form, real, tolerance=1e-12):
     n, entries = coeffs.shape[1], result.coeffs.any(axis=0)
     np.testing.assert_array_equal(result.coeffs[-1], np.eye(n))
     assert np.isrealobj(result.coeffs) == (real or (form == "hessenberg" and np.isrealobj(coeffs)))
-    below = np.diagonal(entries, -1)
+    below = np.diagonal(entries, -1) | (np.diagonal(entries, 1) & (form == "diagonal"))
     assert not np.tril(entries, -2).any()
     if form != "hessenberg":
         assert not (below[1:] & below[:-1] if real else below).any()
     if form == "diagonal":
         assert not np.triu(entries, 2).any()
-        assert not (np.diagonal(entries, 1) & ~below).any()
     C, S, R = ps.block_companion(coeffs), result.transform, ps.block_companion(result.coeffs)
     residual = norm(C @ S - S @ R) / (norm(C) * norm(S) or 1)
     assert residual <= tolerance
@@ -154,17 +153,14 @@ DEFECTIVE = [
 def test_the_jordan_structure_survives(form, real, n, structure, has_diagonal):
     coeffs = with_structure(structure, n, seed=1)
     result = ps.reduce_polynomial(coeffs, form, real=real, on_failure="ignore")
-    if form == "diagonal" and not has_diagonal and not (real and result.status == 0):
+    # Every case here fits on a real diagonal, which may have 2x2 blocks.
+    if form == "diagonal" and not has_diagonal and not real:
         assert result.status == ps.Status.NO_DIAGONAL_FORM
         assert np.isnan(result.coeffs).all()
         return
     assert result.status == ps.Status.OK
-    wide = (
-        assert_reduces(coeffs, result, form, real, 1e-10)
-        if has_diagonal or form != "diagonal"
-        else 1
-    )
-    assert wide == 0 or real or form == "hessenberg"
+    wide = assert_reduces(coeffs, result, form, real, 1e-10)
+    assert wide or has_diagonal or form != "diagonal"
     assert_has_structure(result.coeffs, structure)
 
 
@@ -195,6 +191,29 @@ def test_a_reduction_that_has_lost_its_accuracy_says_so():
         result = ps.reduce_polynomial(coeffs, "triangular")
     assert result.residual < 1e-10 < EPS**0.5 < result.distance
     assert np.isfinite(result.coeffs).all()
+
+
+@each_form
+def test_small_eigenvalues_that_heavy_damping_hides(form, real):
+    coeffs = np.array([gaussian((3, 3)), 1e6 * gaussian((3, 3), seed=1), np.eye(3)])
+    result = ps.reduce_polynomial(coeffs, form, real=real, on_failure="ignore")
+    expected, found = (ps.polyeig(x).eigenvalues for x in (coeffs, result.coeffs))
+    assert abs(paired_with(found, expected) / expected - 1).max() > EPS**0.5
+    assert result.status == ps.Status.INACCURATE
+
+
+def test_a_zero_constant_coefficient_is_no_inaccuracy():
+    coeffs = gaussian((3, 3, 3)) * [[[0]], [[1]], [[1]]]
+    assert ps.reduce_polynomial(coeffs, "triangular").backward_error < 100 * EPS
+
+
+def test_the_limits_of_each_precision():
+    with pytest.raises(ValueError, match="is singular"):
+        ps.reduce_polynomial(np.float32([np.eye(2), [[0.1, 0.3], [0.3, 0.9]]]), "triangular")
+    for coeffs in (np.float32([2e-30, 3e-5, 1e20]), np.array([2e-200, 3, 1e200])):
+        with pytest.raises(ps.PolyspecError, match="OUT_OF_RANGE"):
+            ps.reduce_polynomial(coeffs[:, None, None], "triangular", on_failure="raise")
+    assert ps.reduce_polynomial(np.zeros((3, 0, 0)), "diagonal").coeffs.shape == (3, 0, 0)
 
 
 def test_bad_and_empty_input():

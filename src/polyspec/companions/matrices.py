@@ -104,12 +104,16 @@ def monic_blocks(blocks: Array) -> tuple[Array, Array]:
     monic, status = divide_out(
         blocks[:, degree, ...], lower, flag_nonfinite(all_ok(blocks), blocks)
     )
-    return xp.permute_dims(xp.reshape(monic, (count, size, degree, size)), (0, 2, 1, 3)), status
+    monic = xp.permute_dims(xp.reshape(monic, (count, size, degree, size)), (0, 2, 1, 3))
+    vanished = xp.all(monic == 0, axis=(2, 3)) & xp.any(blocks[:, :degree, ...] != 0, axis=(2, 3))
+    return monic, flag(status, xp.any(vanished, axis=1), Status.OUT_OF_RANGE)
 
 
 def divide_out(leading: Array, others: Array, status: Array) -> tuple[Array, Array]:
     """Return ``inv(leading) @ others`` for the rows that are OK so far, and the new status."""
     xp, size = namespace_of(leading), leading.shape[1]
+    if size == 0:
+        return others, status
     identity = identity_like(leading, size)
     leading = replace_failures(leading, status, identity)
     # Rounding can hide singularity from the pivots. This is the determinant's componentwise

@@ -48,8 +48,10 @@ def solve_by_companions(coeffs: Array, workers: int | None) -> Arrays:
             )
             if after is before:
                 break
-    values = Split.of(values).scaled(shift)
-    return values.join(), solved & xp.all(xp.isfinite(values.largest_part()), axis=1)
+    unscaled = Split.of(values).scaled(shift)
+    sizes = unscaled.largest_part()
+    in_range = xp.isfinite(sizes) & ((sizes > 0) | (values == 0))
+    return unscaled.join(), solved & xp.all(in_range, axis=1)
 
 
 def _solve(coeffs: Array, imbalance: Array, allowed: float, workers: int | None) -> Arrays:

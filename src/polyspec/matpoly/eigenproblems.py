@@ -119,7 +119,7 @@ def polyeig(
     count, length, n, _ = batch.rows.shape
     width = (length - 1) * n
     check_entries("coeffs", count * width * (n if vectors else 1))
-    solve = functools.partial(_eigensystems if vectors else _eigenvalues, workers=threads)
+    solve = functools.partial(_eigensystems if vectors else polyeig_rows, workers=threads)
     values, status, *extras = in_chunks(solve, [batch.rows], width**2, entries=BULK_ENTRIES // 4)
     report_failures(batch.reshaped(status), on_failure)
     return Eigensystem(*map(batch.restore, (values, status, *extras)))
@@ -127,7 +127,7 @@ def polyeig(
 
 def _eigensystems(coeffs: Array, *, workers: int | None) -> Arrays:
     """Add the vectors. Their residuals expose the rare row that its companion matrix let down."""
-    xp, (values, status) = namespace_of(coeffs), _eigenvalues(coeffs, workers=workers)
+    xp, (values, status) = namespace_of(coeffs), polyeig_rows(coeffs, workers=workers)
     found = values, status, *_vectors(coeffs, values, lost_rows(status))
     limit = 2 * TOLERANCE * values.shape[1] * precision_of(coeffs).eps
 
@@ -138,7 +138,8 @@ def _eigensystems(coeffs: Array, *, workers: int | None) -> Arrays:
     return revise_rows(found, (status == 0) & xp.any(found[4] > limit, axis=1), again, [coeffs])
 
 
-def _eigenvalues(coeffs: Array, *, workers: int | None) -> Arrays:
+def polyeig_rows(coeffs: Array, *, workers: int | None) -> Arrays:
+    """Return the sorted eigenvalues and the status of each row."""
     xp, (count, length, n, _) = namespace_of(coeffs), coeffs.shape
     status = flag_nonfinite(all_ok(coeffs), coeffs)
     values = filled((count, (length - 1) * n), 0, coeffs, complex_dtype(coeffs))
@@ -180,9 +181,8 @@ def _vectors(coeffs: Array, values: Array, failure: Array) -> Arrays:
     pairs = polynomials.eigenpairs(
         counting(count * width, values) // width, xp.reshape(points, (-1,))
     )
-    pairs = polynomials.with_independent_vectors(
-        points, pairs, TOLERANCE * width * precision_of(coeffs).eps
-    )
+    eps = precision_of(coeffs).eps
+    pairs = polynomials.with_independent_vectors(points, pairs, eps, TOLERANCE * width * eps)
     right, left = (xp.astype(xp.reshape(x, (count, width, n)).mT, values.dtype) for x in pairs[:2])
     measures = (xp.astype(xp.reshape(x, (count, width)), real_dtype(values)) for x in pairs[2:4])
     return tuple(blank_failures(x, failure) for x in (right, left, *measures))

@@ -46,28 +46,30 @@ class Polynomials:
     """The 2-norms of the units."""
 
     @classmethod
-    def of(cls, coeffs: Array) -> Self:
-        """Take coefficients of shape (rows, degree + 1, n, n)."""
+    def of(cls, coeffs: Array, *, at_least_one: bool = False) -> Self:
+        """Take coefficients of shape (rows, degree + 1, n, n), and perhaps floor their norms."""
         xp, exponents = namespace_of(coeffs), namespace_of(coeffs).round(norm_levels(coeffs))
+        exponents = xp.where(exponents > 0, exponents, 0.0) if at_least_one else exponents
         units = times_powers(coeffs, -exponents[:, :, None, None])
-        return cls(units, exponents, xp.linalg.svdvals(units)[:, :, 0])
+        norms = xp.linalg.svdvals(units)[:, :, 0]
+        return cls(units, exponents, xp.where(norms > 1, norms, 1.0) if at_least_one else norms)
 
     def eigenpairs(self, owners: Array, values: Array) -> Eigenpairs:
         """Find the vectors of eigenvalues, each of which belongs to the row that `owners` names."""
         return Eigenpairs(*self._in_chunks(self._iterate, owners, values))
 
     def with_independent_vectors(
-        self, values: Array, pairs: Eigenpairs, tolerance: float
+        self, values: Array, pairs: Eigenpairs, eps: float, tolerance: float
     ) -> Eigenpairs:
         """Give the copies of a multiple eigenvalue different vectors, as far as it has them.
 
-        `values` has one row for each polynomial.
+        `values` has one row for each polynomial, and came with the given eps.
         """
         xp, (count, width), n = namespace_of(values), values.shape, self.units.shape[2]
         positions, finite = counting(width, values), xp.where(xp.isinf(values), 0.0, values)
         gaps = abs(finite[:, :, None] - finite[:, None, :])
         typical = xp.sort(abs(finite), axis=1)[:, width // 2, None, None]
-        close = gaps <= precision_of(values).eps ** 0.5 * (abs(finite)[:, :, None] + 1e-4 * typical)
+        close = gaps <= eps**0.5 * (abs(finite)[:, :, None] + 1e-4 * typical)
         close = close & (xp.isinf(values)[:, :, None] == xp.isinf(values)[:, None, :])
         copies = xp.reshape(xp.count_nonzero(close, axis=2) > 1, (-1,))
         ranks = xp.reshape(
@@ -145,16 +147,22 @@ class Polynomials:
         return xp.reshape(weights[:, None, :] @ units, (-1, n, n))
 
     def _iterate(self, owners: Array, values: Array) -> Arrays:
-        n, eps = self.units.shape[2], precision_of(values).eps
+        xp, n, eps = namespace_of(values), self.units.shape[2], precision_of(values).eps
         weights, rng = self._weights(owners, values)[0], np.random.default_rng(0)
-        # A change the size of the rounding errors keeps the value from being exactly singular.
+        # After a change the size of the rounding errors, the value is seldom exactly singular.
         noise = (self._combine(owners, weights, moduli=True) + eps) * (eps / 4)
         value = self._combine(owners, weights) + noise * random_like(values, (n, n), rng)
-        start = namespace_of(values).broadcast_to(
-            random_like(values, (n, 1), rng), (*value.shape[:2], 1)
-        )
+        start = xp.broadcast_to(random_like(values, (n, 1), rng), (*value.shape[:2], 1))
         left = _unit(solve_each(adjoint(value), _unit(solve_each(value, start))))
-        return self._measure(owners, values, _unit(solve_each(value, left))[:, :, 0], left[:, :, 0])
+        vectors = _unit(solve_each(value, left))[:, :, 0], left[:, :, 0]
+        singular = xp.any(xp.isnan(vectors[0]), axis=1) & ~xp.isnan(values)
+
+        def by_svd(owners: Array, values: Array) -> Arrays:
+            return tuple(x[:, -1, :] for x in self._null_vectors(owners, values))
+
+        return self._measure(
+            owners, values, *revise_rows(vectors, singular, by_svd, [owners, values])
+        )
 
     def _null_vectors(self, owners: Array, values: Array) -> Arrays:
         """Return all the right and the left singular vectors as rows, the least last."""

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 from polyspec._core.checks import check_choice, check_integer, check_order
 from polyspec._core.dense import identity_like
 from polyspec._core.inputs import as_batch, as_matrices, as_matrix_polynomials, broadcast_together
-from polyspec._core.namespaces import Array, ArrayLike, namespace_of
+from polyspec._core.namespaces import Array, ArrayLike, namespace_of, precision_of
 from polyspec._core.status import (
     ON_FAILURE,
     OnFailure,
     Status,
     all_ok,
+    flag,
     flag_nonfinite,
 )
 from polyspec._kernels import borrow, entry_point
@@ -115,6 +116,12 @@ def polynomial_from_pair(A: ArrayLike, X: ArrayLike, *, on_failure: OnFailure = 
     powers = krylov_blocks(batch.rows, vectors.rows, degree + 1)
     status = flag_nonfinite(flag_nonfinite(all_ok(powers), batch.rows), vectors.rows)
     status = flag_nonfinite(status, powers, Status.OUT_OF_RANGE)
+    if count * order:
+        top, start = (xp.log2(xp.max(abs(x), axis=(1, 2))) for x in (batch.rows, vectors.rows))
+        underflows = xp.isfinite(top + start) & (
+            degree * top + start < -precision_of(top).max_exponent
+        )
+        status = flag(status, underflows, Status.OUT_OF_RANGE)
     solution, solved = divide_out(powers[:, :, :order], powers[:, :, order:], status)
     status = xp.where(solved == int(Status.SINGULAR_LEADING), int(Status.SINGULAR_KRYLOV), solved)
     identity = xp.broadcast_to(identity_like(solution, n), (count, 1, n, n))

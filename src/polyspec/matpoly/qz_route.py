@@ -21,7 +21,7 @@ from polyspec.matpoly.scales import central_shift, norm_levels, rescaled, times_
 from polyspec.structure.deflation import nearest_gaps
 
 TOLERANCE = 5
-"""An eigenvalue is accepted at a backward error of this times n, the degree and eps."""
+"""The backward error aimed at, in units of n times the degree times eps. Ten are promised."""
 
 _BALANCING_SWEEPS, _NEWTON_STEPS = 30, 6
 
@@ -49,6 +49,8 @@ def solve_by_qz(coeffs: HostArray, eps: float) -> tuple[HostArray, Status]:
         return values, Status.NO_CONVERGENCE
     ends = np.repeat([0, np.inf], [nonzero[0] * n, (degree - nonzero[-1]) * n])
     is_accurate = error <= 2 * tolerance * eps / DOUBLE.eps
+    if not is_accurate and max(map(abs, _tropical_shifts(norm_levels(core)))) > DOUBLE.max_exponent:
+        return values, Status.OUT_OF_RANGE
     return np.sort(
         np.concatenate([found, ends]) + 0j
     ), Status.OK if is_accurate else Status.INACCURATE
@@ -89,15 +91,22 @@ def _scaled(coeffs: HostArray, shift: float) -> HostArray:
 
 
 def _is_singular(coeffs: HostArray, eps: float) -> bool:
-    """Tell whether the polynomial is singular at two unremarkable points of every scale."""
-    for shift, angle in itertools.product(_tropical_shifts(norm_levels(coeffs)), (1.0, 2.6)):
-        powers = np.exp(1j * angle * np.arange(len(coeffs)))
-        value = np.tensordot(powers, _scaled(coeffs, shift), 1)
-        value = _balanced(value[None])[0] if value.any() else value
-        singular = np.linalg.svd(value, compute_uv=False)
-        if singular[-1] > 2 * len(coeffs) * np.sqrt(len(value)) * eps * singular[0]:
-            return False
-    return True
+    """Tell whether a polynomial is singular at 0, at infinity, and at points of every scale."""
+    shifts = [
+        shift + away for away in (0, -8, 8) for shift in _tropical_shifts(norm_levels(coeffs))
+    ]
+    values = (
+        np.tensordot(np.exp(1j * angle * np.arange(len(coeffs))), _scaled(coeffs, shift), 1)
+        for shift, angle in itertools.product(shifts, (1.0, 2.6))
+    )
+    tolerance = 2 * len(coeffs) * np.sqrt(coeffs.shape[1]) * eps
+    return not any(_is_invertible(x, tolerance) for x in itertools.chain(coeffs[[0, -1]], values))
+
+
+def _is_invertible(matrix: HostArray, tolerance: float) -> bool:
+    """Judge by the singular values, after scaling the rows and the columns."""
+    singular = np.linalg.svd(_balanced(matrix[None])[0], compute_uv=False)
+    return bool(singular[-1] > tolerance * singular[0])
 
 
 @dataclass(frozen=True)
@@ -113,13 +122,14 @@ class _Problem:
         shifts = _tropical_shifts(norm_levels(balanced))
         # At the extreme scales the end coefficients are the largest, so their ranks can be judged.
         rank_tolerance = (2 + np.sqrt(coeffs.shape[1] * len(coeffs))) * eps
-        infinite = Pencil.of(_scaled(balanced, shifts[-1])).infinite_weyr(rank_tolerance)
-        zero = (
-            Pencil.of(_scaled(balanced, shifts[0]))
-            .deflated(infinite)
-            .swapped()
-            .infinite_weyr(rank_tolerance)
-        )
+        infinite: list[int] = []
+        zero: list[int] = []
+        # A small entry makes no coefficient singular, unless rounding the entries could.
+        if not _is_invertible(balanced[-1], 100 * rank_tolerance):
+            infinite = Pencil.of(_scaled(balanced, shifts[-1])).infinite_weyr(rank_tolerance)
+        if not _is_invertible(balanced[0], 100 * rank_tolerance):
+            pencil = Pencil.of(_scaled(balanced, shifts[0])).deflated(infinite)
+            zero = pencil.swapped().infinite_weyr(rank_tolerance)
         ends = np.repeat([0, np.inf], [sum(zero), sum(infinite)])
 
         def solve(variant: HostArray, shift: float) -> tuple[HostArray, HostArray]:

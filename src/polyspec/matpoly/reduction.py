@@ -25,8 +25,10 @@ from polyspec._core.namespaces import (
     Array,
     ArrayLike,
     complex_dtype,
+    counting,
     filled,
     is_complex,
+    is_single,
     namespace_of,
     precision_of,
     real_dtype,
@@ -46,6 +48,8 @@ from polyspec._kernels import borrow, entry_point
 from polyspec.companions.balancing import balance_rows
 from polyspec.companions.matrices import monic_blocks, with_shift
 from polyspec.matpoly.block_forms import BlockForm, Spectrum, hessenberg_forms
+from polyspec.matpoly.eigenproblems import polyeig_rows
+from polyspec.matpoly.eigenvectors import Polynomials
 from polyspec.matpoly.generation import Generated
 from polyspec.matpoly.qz_route import solve_by_qz
 from polyspec.matpoly.scales import norm_levels
@@ -76,11 +80,14 @@ class Reduction(Record):
         ``norm(C @ transform - transform @ R) / (norm(C) * norm(transform))``, in the Frobenius
         norm. It can be small when the eigenvalues are lost.
     distance : array, shape (...)
-        The relative distance from C to a matrix that is similar to R, with both scaled. Times an
-        eigenvalue's condition number, it bounds that eigenvalue's error.
+        The relative distance from C to a matrix that is similar to R, with both scaled. It does
+        not show the loss of eigenvalues that are far smaller than the largest.
+    backward_error : array, shape (...)
+        The largest, over the eigenvalues of the result, as eigenvalues of the given polynomial.
+        That is made monic and scaled, and no coefficient counts as smaller than the leading one.
     status : int8 array, shape (...)
-        Values of `Status`. A row is ``INACCURATE``, and keeps its values, if that distance is
-        above ``sqrt(eps)`` and ten times `tol`.
+        Values of `Status`. A row is ``INACCURATE``, and keeps its values, if either of those two
+        is above ``sqrt(eps)`` and ten times `tol`.
 
     Examples
     --------
@@ -97,6 +104,7 @@ class Reduction(Record):
     condition: Array
     residual: Array
     distance: Array
+    backward_error: Array
     status: Array
 
 
@@ -155,6 +163,9 @@ def reduce_polynomial(
         raise ValueError("real=True needs real coeffs; drop it, or pass the real part")
     given = xp.real(batch.rows) if real else batch.rows
     monic, screened = monic_blocks(widened(given))
+    if is_single(given):  # whose rounding errors can hide more
+        is_singular = monic_blocks(given)[1] == int(Status.SINGULAR_LEADING)
+        screened = xp.where(is_singular, int(Status.SINGULAR_LEADING), screened)
     statuses = np.array(to_host(screened))
     if not batch.shape and statuses[0] == Status.SINGULAR_LEADING:
         raise ValueError(
@@ -165,7 +176,7 @@ def reduce_polynomial(
     real = real or (form == "hessenberg" and not is_complex(given))
     dtype, precision = (real_dtype if real else complex_dtype)(given), precision_of(given)
     lower = [filled((0, length - 1, n, n), 0, given, dtype)]
-    transforms, measures = [filled((0, order, order), 0, given, dtype)], np.full((3, count), np.nan)
+    transforms, measures = [filled((0, order, order), 0, given, dtype)], np.full((4, count), np.nan)
     for k in range(count):
         results = (
             filled(shape, complex(np.nan, np.nan) if not real else np.nan, given, dtype)
@@ -173,7 +184,7 @@ def reduce_polynomial(
         )
         reduced, transform = results
         if statuses[k] == Status.OK and order == 0:
-            measures[:, k] = 1, 0, 0
+            measures[:, k] = 1, 0, 0, 0
         elif statuses[k] == Status.OK:
             problem = _Scaled.of(monic[k, ...])
             found = problem.reduce(form, real, tol, precision.eps, as_generator(rng))
@@ -181,9 +192,12 @@ def reduce_polynomial(
                 statuses[k] = found
             else:
                 reduced, transform = (xp.astype(x, dtype) for x in problem.unscaled(found))
-                statuses[k], measures[:, k] = _judge(
-                    monic[k, ...], reduced, transform, found.distance, tol
-                )
+                errors = found.distance, problem.backward_error(found)
+                if problem.survives(found, reduced):
+                    measures[:, k] = *_similarity(monic[k, ...], reduced, transform), *errors
+                limit = max(math.sqrt(precision.eps), 10 * (tol or 0))
+                statuses[k] = Status.OK if max(errors) <= limit else Status.INACCURATE
+                statuses[k] = Status.OUT_OF_RANGE if np.isnan(measures[1, k]) else statuses[k]
         lower.append(reduced[None, ...])
         transforms.append(transform[None, ...])
 
@@ -201,28 +215,25 @@ def _companion(lower: Array) -> Array:
     return with_shift(0.0 - namespace_of(lower).reshape(lower, (1, degree * n, n)))[0, ...]
 
 
-def _judge(
-    monic: Array, reduced: Array, transform: Array, distance: float, tol: float | None
-) -> tuple[Status, tuple[float, float, float]]:
-    """Return the status, and the condition, residual and distance, of what will be delivered."""
-    xp, eps = namespace_of(monic), precision_of(reduced).eps
-    if any(any_true(~xp.isfinite(x)) for x in (reduced, transform)):
-        return Status.OUT_OF_RANGE, (math.nan,) * 3
+def _similarity(monic: Array, reduced: Array, transform: Array) -> tuple[float, float]:
+    """Return the condition and the residual of what will be delivered; NaN if it overflowed."""
+    xp = namespace_of(monic)
+    if any_true(~xp.isfinite(transform)):
+        return math.nan, math.nan
     (C, exponent), (S, _) = normalised(_companion(monic)), normalised(widened(transform))
-    mismatch = norm_of(
-        xp.astype(C, xp.result_type(C, S)) @ S
-        - S @ shifted(_companion(widened(reduced)), -exponent)
-    )
+    R = shifted(_companion(widened(reduced)), -exponent)
+    mismatch = norm_of(xp.astype(C, xp.result_type(C, S)) @ S - S @ R)
     singular = to_host(xp.linalg.svdvals(S))
-    is_accurate = distance <= max(math.sqrt(eps), 10 * (tol or 0))
-    measures = singular[0] / singular[-1], mismatch / ((norm_of(C) or 1) * norm_of(S)), distance
-    return Status.OK if is_accurate else Status.INACCURATE, measures
+    return singular[0] / singular[-1], mismatch / ((norm_of(C) or 1) * norm_of(S))
+
+
+def _with_leading(lower: Array) -> Array:
+    return namespace_of(lower).concat([lower, identity_like(lower, lower.shape[1])[None, ...]])
 
 
 def _typical_exponent(monic: Array) -> int:
     """Return log2 of the median modulus of the nonzero eigenvalues, or else of a bound on them."""
-    xp, degree = namespace_of(monic), monic.shape[0]
-    coeffs = xp.concat([monic, identity_like(monic, monic.shape[1])[None, ...]])
+    degree, coeffs = monic.shape[0], _with_leading(monic)
     # This finds zeros exactly, where a companion matrix would scatter them.
     values, _ = solve_by_qz(to_host(coeffs), 100 * precision_of(monic).eps)
     moduli = abs(values[np.isfinite(values) & (values != 0)])
@@ -266,6 +277,27 @@ class _Scaled:
         return lower, shifted(
             found.transform, (np.tile(self.exponents, degree) - powers)[:, None] + powers
         )
+
+    def survives(self, found: Generated, delivered: Array) -> bool:
+        """Tell whether unscaling and rounding left the coefficients in range."""
+        degree, xp = delivered.shape[0], namespace_of(delivered)
+        back = shifted(widened(delivered), self.shift * (np.arange(degree) - degree)[:, None, None])
+        lost = norm_of(xp.reshape(back, found.lower.shape) - found.lower)
+        return lost <= 4 * precision_of(delivered).eps * (1 + norm_of(found.lower))
+
+    def backward_error(self, found: Generated) -> float:
+        """Measure the eigenvalues of a reduction against the polynomial."""
+        xp, n = namespace_of(self.C), len(self.exponents)
+        given, reduced = (
+            _with_leading(xp.reshape(lower, (-1, n, n)))[None, ...]
+            for lower in (-self.C[:, -n:], found.lower)
+        )
+        values, status = polyeig_rows(reduced, workers=1)
+        if any_true(lost_rows(status)):
+            return math.inf
+        owners = 0 * counting(values.shape[1], values)
+        pairs = Polynomials.of(given, at_least_one=True).eigenpairs(owners, values[0, :])
+        return float(to_host(pairs.backward_error).max())
 
     def reduce(
         self, form: str, real: bool, tol: float | None, eps: float, rng: np.random.Generator

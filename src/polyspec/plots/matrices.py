@@ -9,7 +9,7 @@ from polyspec._core.host import to_host
 from polyspec._core.inputs import as_batch, as_matrix_polynomials
 from polyspec._core.namespaces import ArrayLike
 from polyspec.companions import block_companion
-from polyspec.matpoly import Eigensystem, controller_permutation
+from polyspec.matpoly import Eigensystem, Reduction, controller_permutation
 from polyspec.plots.canvas import axes_or_new, complex_plane
 
 if TYPE_CHECKING:
@@ -17,13 +17,13 @@ if TYPE_CHECKING:
 
 
 def plot_sparsity(
-    coeffs: ArrayLike, *, ax: "Axes | None" = None, layout: str = "coefficients"
+    coeffs: Reduction | ArrayLike, *, ax: "Axes | None" = None, layout: str = "coefficients"
 ) -> "Axes":
     """Shade the entries of a matrix polynomial by their size. Exact zeros stay white.
 
     Parameters
     ----------
-    coeffs : array_like, shape (degree + 1, n, n)
+    coeffs : Reduction or array_like, shape (degree + 1, n, n)
         Finite ascending coefficients.
     ax : matplotlib.axes.Axes, optional
         By default, those of a new figure.
@@ -44,7 +44,7 @@ def plot_sparsity(
     (4, 12)
     """
     check_choice("layout", layout, ("coefficients", "companion", "controller"))
-    batch = as_matrix_polynomials(coeffs)
+    batch = as_matrix_polynomials(coeffs.coeffs if isinstance(coeffs, Reduction) else coeffs)
     blocks = to_host(batch.rows)
     if batch.shape or not (np.isfinite(blocks).all() and blocks.any()) or blocks.shape[1] < 2:
         raise ValueError("coeffs must be one finite, nonzero polynomial of degree at least 1")
