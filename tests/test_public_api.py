@@ -17,6 +17,7 @@ LAYERS = [
     "rootfinding",
     "structure",
     "matpoly",
+    "prediction",
     "montecarlo",
     "plots",
     "cli",
@@ -39,6 +40,9 @@ def test_exports():
         split_perturbation staircase_form track_roots weyr_from_segre
         Eigensystem Reduction StandardPair controller_permutation matrix_polyval polyeig
         polynomial_from_pair reduce_polynomial standard_pair
+        DegreeChoice GramianCondition PoleEstimate PoleSensitivity PredictorCompanion block_krylov
+        estimate_poles gramian_condition pole_sensitivity predictor_companion predictor_polynomial
+        smallest_degree
     """
     assert sorted(ps.__all__) == sorted(expected.split())
 

@@ -46,10 +46,23 @@ def reduction(left: Axes, right: Axes) -> None:
     plots.plot_spectrum(ps.polyeig(reduced), ax=right, label="reduced")
 
 
+def prediction(left: Axes, right: Axes) -> None:
+    """Draw the sensitivity of the Mini-Mast poles, and a stabilisation diagram."""
+    poles, rng = ps.gallery.mini_mast(), np.random.default_rng(0)
+    for q in (1, 2, 3, 4):
+        half = rng.standard_normal((5, q)) + 1j * rng.standard_normal((5, q))
+        inputs = np.concatenate([half, half.conj()])
+        plots.plot_sensitivity(poles, inputs, measure="departure_squared", ax=left)
+    left.set_title("Mini-Mast poles, with random inputs")
+    samples = (poles ** np.arange(600)[:, None]).sum(axis=1).real + rng.normal(0, 0.05, 600)
+    plots.plot_stabilisation(samples, dt=0.03, max_order=30, ax=right)
+    right.set_title("Their noisy response to one input")
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "pictures"
     folder.mkdir(exist_ok=True)
-    for draw in (roots, pseudozeros, errors, reduction):
+    for draw in (roots, pseudozeros, errors, reduction, prediction):
         figure = Figure(figsize=(11, 4), layout="constrained")
         draw(*figure.subplots(1, 2))
         figure.savefig(folder / f"{draw.__name__}.png", dpi=80)

@@ -1,4 +1,4 @@
-"""Test problems from the papers, computed exactly and rounded once."""
+"""Test problems from the papers. The polynomials are computed exactly, and rounded once."""
 
 import math
 import numbers
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from polyspec._core.checks import MAX_ORDER, check_integer
 from polyspec._core.python_numbers import exact_parts
 
-__all__ = ["fivefold_root", "frank", "polynomials", "two_by_two"]
+__all__ = ["fivefold_root", "frank", "mini_mast", "polynomials", "two_by_two"]
 
 _DEGREE = 20
 _FIXED_POINT = 2**256
@@ -137,6 +137,26 @@ def frank(order: int) -> NDArray[np.float64]:
     """
     descending = np.arange(check_integer("order", order, 0, MAX_ORDER), 0, -1.0)
     return np.asarray(np.triu(np.minimum.outer(descending, descending), -1))
+
+
+def mini_mast() -> NDArray[np.complex128]:
+    """Return the poles of the Mini-Mast truss, sampled every 0.03 s, from Bazán's table of modes.
+
+    Returns
+    -------
+    ndarray, shape (10,)
+        The five of positive frequency, then their conjugates. Two of them are 1.1e-4 apart.
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> abs(ps.gallery.mini_mast()[:5]).round(4)
+    array([0.9902, 0.9885, 0.9886, 0.9973, 0.9973])
+    """
+    decay = np.array([0.32907, 0.38683, 0.38352, 0.09066, 0.09055])
+    angular_frequency = np.array([27.42011, 38.68230, 38.35103, 5.03555, 5.03176])
+    poles = np.exp(0.03 * (1j * angular_frequency - decay))
+    return np.concatenate([poles, poles.conj()])
 
 
 def _multiply_out(roots: Iterable[tuple[Any, Any]], *, ones: int = 1) -> NDArray[np.complex128]:

@@ -113,3 +113,26 @@ def test_spectrum_keeps_the_label_as_text(ax):
     ps.plots.plot_spectrum([1j, np.inf, np.nan, 2], ax=ax, label=r"$\nothing$")
     assert (ax.lines[0].get_xydata() @ [1, 1j]).tolist() == [1j, 2]
     assert ax.get_legend().get_texts()[0].get_text() == r"$\nothing$ (1 infinite)"
+
+
+def test_sensitivity_against_degree(ax):
+    poles = ps.gallery.mini_mast()
+    options = {"measure": "departure_squared", "label": "$one$", "ax": ax}
+    curve, limit = ps.plots.plot_sensitivity(poles, None, degrees=[11, 10], **options).lines
+    np.testing.assert_allclose(curve.get_xydata(), [[10, 25877], [11, 3692]], 3e-4)
+    np.testing.assert_allclose(limit.get_ydata(), 0.009719, 2e-4)
+    assert not ax.get_legend().get_texts()[0].get_parse_math()
+    with pytest.raises(ValueError, match="no degree"):
+        ps.plots.plot_sensitivity([0.5, 0.5], None, degrees=[4], ax=ax)
+
+
+@pytest.mark.parametrize("part", [np.real, np.asarray])
+def test_a_true_mode_is_a_stable_column(ax, part):
+    samples = part(np.exp((-0.01 + 0.2j * np.pi) * np.arange(200))) + gaussian((200,)) / 100
+    ps.plots.plot_stabilisation(samples, max_order=12, dt=0.01, ax=ax)
+    points = {line.get_label(): line.get_xydata() for line in ax.lines}
+    np.testing.assert_allclose(points["stable"][:, 0], 10, 1e-3)
+    assert len(points["stable"]) == (5 if part is np.real else 11)
+    assert len(points["spurious"]) > 10
+    with pytest.raises(ValueError, match="one record"):
+        ps.plots.plot_stabilisation(np.ones((2, 9, 1, 1)), ax=ax)

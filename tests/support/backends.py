@@ -39,7 +39,13 @@ class Backend:
     def fetch(self, result):
         if dataclasses.is_dataclass(result):
             return type(result)(**{name: self.fetch(x) for name, x in vars(result).items()})
-        if type(result) in (float, bool, list, type(None)):  # an option, a structure, or nothing
+        if type(result) in (
+            float,
+            bool,
+            int,
+            list,
+            type(None),
+        ):  # an option, a structure, or nothing
             return result
         probe = self.asarray(np.zeros(1, np.float32))
         assert array_api_compat.array_namespace(result) is array_api_compat.array_namespace(probe)

@@ -34,3 +34,15 @@ FRANK = {
     5: (0.1076751114381528, 1e-7, 1.90e-6, 32.2, 7689.2),
     6: (0.1870509025041315, 2e-6, 6.34e-5, 6.6735, 126.8),
 }
+
+# Bazan, "Matrix polynomials with partially prescribed eigenstructure", for the five Mini-Mast modes
+# and one input. The figures are truncated, and those of the close modes rest on rounded poles.
+MINI_MAST_MODULI = (0.99017, 0.98846, 0.98856, 0.99728, 0.99728)
+MINI_MAST_SEPARATIONS = (0.32299, 0.00982, 0.00982, 0.00011, 0.00011)
+# By degree: the condition numbers, and the last printed place of the first three.
+MINI_MAST_CONDITIONS = {
+    10: ((1700, 12700, 13600, 3.10889e7, 3.11084e7), 100),
+    20: ((1.30, 23.10, 23.11, 4751.31, 4753.06), 0.011),
+}
+# By degree: the squared departure from normality, and its relative tolerance.
+MINI_MAST_DEPARTURES = {10: (25877, 1e-4), 11: (3692, 3e-4), float("inf"): (0.009719, 2e-4)}

@@ -15,6 +15,9 @@ MATRICES = gaussian((2, 3, 3))
 BLOCKS = gaussian((2, 3, 2, 2)) + 4 * np.eye(2)
 BLOCK_CHANGES = gaussian((2, 4, 4))
 POINTS = np.complex64([0.5, 1j])
+POLES = np.array([[0.9, 0.5j, -0.6], [0.7 + 0.5j, -0.3, 0.2j]])
+LEFT = gaussian((2, 3, 2))
+SIGNALS = gaussian((2, 12, 2, 2)) / 1000 + (0.8 ** np.arange(12))[:, None, None]
 SWEEPS = COEFFS[:, None, :] + np.linspace(0, 0.1, 4)[:, None]
 
 
@@ -46,7 +49,7 @@ class Call:
             return [result.amplitudes, result(times, derivative=1), result.error_estimate(times)]
         fields = vars(result).values() if dataclasses.is_dataclass(result) else [result]
         fields = result if isinstance(result, tuple) else fields
-        return [field for field in fields if not isinstance(field, list | bool)]
+        return [field for field in fields if not isinstance(field, list | int)]
 
 
 _NARROWER = str.maketrans("dDl", "fFi")
@@ -84,6 +87,11 @@ CALLS = [
     Call(ps.companion_jordan, (ROOTS[:, :2],), 1, {"multiplicities": [2, 1]}),
     Call(ps.confluent_vandermonde, (ROOTS,), 1),
     Call(ps.confluent_vandermonde_inverse, (ROOTS,), 1),
+    Call(ps.block_krylov, (POLES, LEFT), 1, {"degree": 3}),
+    Call(ps.predictor_polynomial, (POLES, LEFT), 1, {"degree": 3}),
+    Call(ps.predictor_companion, (POLES, LEFT), 1, {"degree": 3, "backward": True}),
+    Call(ps.pole_sensitivity, (POLES, LEFT), 1, {"degree": 5}, lambda x: x[:6]),
+    Call(ps.gramian_condition, (MATRICES / 4, LEFT), 1),
     Call(
         ps.solve_initial_value,
         (ROOTS[:, :2],),
@@ -120,6 +128,8 @@ SEARCHES = [
         {"form": "triangular"},
         lambda x: [np.linalg.det(x[0].sum(axis=0))],
     ),
+    Call(ps.smallest_degree, (POLES, LEFT), ON_THE_HOST, {"condition": 2}),
+    Call(ps.estimate_poles, (SIGNALS,), ON_THE_HOST, {}, lambda x: [*x[:3], *x[5:]]),
     Call(ps.solve_ode, (REPEATED, REPEATED[:, 1:]), ON_THE_HOST),
     Call(ps.jordan_form, (DEFECTIVE,), ON_THE_HOST, {}, lambda x: x[:2]),
     Call(ps.staircase_form, (DEFECTIVE,), ON_THE_HOST, {"real": True}, lambda x: [x[0], x[3]]),

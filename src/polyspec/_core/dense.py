@@ -31,7 +31,19 @@ def orthonormalised(columns: Array) -> Array:
     xp = namespace_of(columns)
     basis, triangle = xp.linalg.qr(columns)
     pivots = xp.linalg.diagonal(triangle)
-    return basis * xp.where(pivots == 0, 1.0, pivots / abs(pivots))
+    return basis * xp.where(pivots == 0, 1.0, pivots / abs(pivots))[..., None, :]
+
+
+def triangular_factor(matrices: Array) -> Array:
+    """Return the R of a QR factorisation."""
+    if isinstance(matrices, np.ndarray):  # which need not form Q
+        return np.linalg.qr(matrices, mode="r")
+    return namespace_of(matrices).linalg.qr(matrices)[1]
+
+
+def squared_norms(array: Array, axis: int | tuple[int, ...] = -1) -> Array:
+    """Sum the squared moduli, which must be in range."""
+    return namespace_of(array).sum(abs(array) ** 2, axis=axis)
 
 
 def complement(basis: Array) -> Array:

@@ -119,6 +119,19 @@ def select(mask: Array, chosen: Split, otherwise: Split) -> Split:
     return Split(xp.where(mask, chosen.re, otherwise.re), xp.where(mask, chosen.im, otherwise.im))
 
 
+def times_powers(array: Array, exponents: Array) -> Array:
+    """Multiply a real or complex array by powers of two."""
+    if is_complex(array):
+        return Split.of(array).scaled(exponents).join()
+    return times_power_of_two(array, exponents)
+
+
+def largest_exponents(array: Array, axis: int | tuple[int, ...]) -> Array:
+    """Return the exponent of the largest entry along some axes, which are kept."""
+    sizes = Split.of(array).largest_part() if is_complex(array) else abs(array)
+    return exponent_of(namespace_of(array).max(sizes, axis=axis, keepdims=True))
+
+
 def sorting_order(major: Array, minor: Array) -> Array:
     """Return the indices that sort each row by `major`, and equal entries by `minor`."""
     xp = namespace_of(major)

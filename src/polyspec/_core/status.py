@@ -41,6 +41,9 @@ class Status(enum.IntEnum):
     SINGULAR_KRYLOV = 10
     NO_DIAGONAL_FORM = 11
     UNDECIDED = 12
+    DEPENDENT_MODES = 13
+    UNSTABLE = 14
+    UNREACHABLE = 15
 
     @property
     def message(self) -> str:
@@ -66,11 +69,16 @@ _MESSAGES = {
     Status.NO_DIAGONAL_FORM: "the Jordan blocks do not fit on a diagonal; ask for another form",
     Status.UNDECIDED: "no way to share out the eigenvalues was found, and none was ruled out; try "
     "another form, tol or rng",
+    Status.DEPENDENT_MODES: "the Krylov matrix is singular to working precision; raise the degree, "
+    "or drop repeated poles and those that no input reaches",
+    Status.UNSTABLE: "a pole is on or outside the unit circle, so there is no limit",
+    Status.UNREACHABLE: "the best result is kept, but no degree reaches the wanted condition "
+    "number; ask for a larger one, or raise max_degree",
 }
 
 
 class PolyspecWarning(RuntimeWarning):
-    """Some rows of a batch failed. They hold NaN, unless they are AMBIGUOUS or INACCURATE.
+    """Some rows of a batch failed. They hold NaN, unless the message says that they are kept.
 
     Examples
     --------
@@ -115,7 +123,7 @@ def first_failure(status: Array, later: Array) -> Array:
 def lost_rows(status: Array) -> Array:
     """Return the status, with OK in place of those whose rows keep their values."""
     kept = (status == int(Status.AMBIGUOUS)) | (status == int(Status.INACCURATE))
-    return namespace_of(status).where(kept, 0, status)
+    return namespace_of(status).where(kept | (status == int(Status.UNREACHABLE)), 0, status)
 
 
 def flag_nonfinite(status: Array, rows: Array, reason: Status = Status.NONFINITE) -> Array:

@@ -21,8 +21,8 @@ from polyspec._core.namespaces import (
     precision_of,
 )
 from polyspec._core.scaling import NO_EXPONENT
-from polyspec._core.split_complex import Split
-from polyspec.matpoly.scales import norm_levels, times_powers
+from polyspec._core.split_complex import Split, times_powers
+from polyspec.matpoly.scales import norm_levels
 
 
 class Eigenpairs(NamedTuple):

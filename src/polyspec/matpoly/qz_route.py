@@ -14,10 +14,11 @@ import numpy as np
 
 from polyspec._core.namespaces import DOUBLE
 from polyspec._core.schur import HostArray
+from polyspec._core.split_complex import times_powers
 from polyspec._core.status import Status
 from polyspec.matpoly.eigenvectors import Polynomials
 from polyspec.matpoly.pencils import Pencil
-from polyspec.matpoly.scales import central_shift, norm_levels, rescaled, times_powers
+from polyspec.matpoly.scales import central_shift, norm_levels, rescaled
 from polyspec.structure.deflation import nearest_gaps
 
 TOLERANCE = 5

@@ -1,22 +1,14 @@
 """Scaling the variable and the coefficients of matrix polynomials, by powers of two."""
 
-from polyspec._core.namespaces import Array, counting, is_complex, namespace_of
-from polyspec._core.scaling import NO_EXPONENT, exponent_of, times_power_of_two
-from polyspec._core.split_complex import Split
-
-
-def times_powers(array: Array, exponents: Array) -> Array:
-    """Multiply a real or complex array by powers of two."""
-    if is_complex(array):
-        return Split.of(array).scaled(exponents).join()
-    return times_power_of_two(array, exponents)
+from polyspec._core.namespaces import Array, counting, namespace_of
+from polyspec._core.scaling import NO_EXPONENT
+from polyspec._core.split_complex import largest_exponents, times_powers
 
 
 def norm_levels(coeffs: Array) -> Array:
     """Return log2 of the Frobenius norm of each coefficient, and NO_EXPONENT for the zero ones."""
     xp = namespace_of(coeffs)
-    sizes = Split.of(coeffs).largest_part() if is_complex(coeffs) else abs(coeffs)
-    exponents = exponent_of(xp.max(sizes, axis=(-2, -1), keepdims=True))
+    exponents = largest_exponents(coeffs, (-2, -1))
     norms = xp.linalg.vector_norm(times_powers(coeffs, -exponents), axis=(-2, -1))
     return xp.where(norms > 0, exponents[..., 0, 0] + xp.log2(norms), NO_EXPONENT)
 

@@ -33,6 +33,13 @@ def complex_plane(ax: "Axes | None") -> "Axes":
     return ax
 
 
+def legend_as_text(ax: "Axes") -> "Axes":
+    """Add a legend in which dollar signs are not read as mathematics."""
+    for entry in ax.legend().get_texts():
+        entry.set_parse_math(False)
+    return ax
+
+
 def one_polynomial(coeffs: ArrayLike) -> NDArray[Any]:
     """Return the coefficients of a single polynomial that has roots, on the host."""
     batch = as_coefficients(coeffs)

@@ -10,7 +10,7 @@ from polyspec._core.inputs import as_batch, as_matrix_polynomials
 from polyspec._core.namespaces import ArrayLike
 from polyspec.companions import block_companion
 from polyspec.matpoly import Eigensystem, Reduction, controller_permutation
-from polyspec.plots.canvas import axes_or_new, complex_plane
+from polyspec.plots.canvas import axes_or_new, complex_plane, legend_as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -104,6 +104,4 @@ def plot_spectrum(
     finite, infinite = values[np.isfinite(values)], np.count_nonzero(np.isinf(values))
     text = f"{label} ({infinite} infinite)" if infinite else label
     ax.plot(finite.real, finite.imag, marker=marker, linestyle="", fillstyle="none", label=text)
-    for entry in ax.legend().get_texts():
-        entry.set_parse_math(False)
-    return ax
+    return legend_as_text(ax)
