@@ -6,7 +6,6 @@ Run it on an idle machine: ``python benchmarks/run.py``. It exits with 1 if a ta
 import contextlib
 import functools
 import os
-import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -15,6 +14,7 @@ from dataclasses import dataclass
 import click
 import numpy as np
 import peers
+import scans
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import polyspec as ps
@@ -98,19 +98,6 @@ def worst_error(coeffs: np.ndarray, roots: np.ndarray) -> float:
     return ps.backward_error(coeffs, roots, on_failure="ignore").max() / np.finfo(float).eps
 
 
-def scan_peak_megabytes(samples: int) -> float:
-    """Run a scan as its own process, and return that process's peak resident memory."""
-    # A child starts with its parent's peak, so a small process stands in between.
-    report = (
-        "import resource, subprocess, sys;"
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    scan = f"-m polyspec scan --degree 20 --samples {samples} --no-progress".split()
-    peak = int(subprocess.check_output([sys.executable, "-c", report, sys.executable, *scan]))
-    return peak * (1 if sys.platform == "darwin" else 1024) / 1e6
-
-
 @click.command(help=__doc__)
 @click.option("--degree", "degrees", type=int, multiple=True, default=(3, 4, 10, 20, 50, 100, 1000))
 @click.option("--memory/--no-memory", default=True, help="Also measure a scan's peak memory.")
@@ -138,7 +125,7 @@ def main(degrees: tuple[int, ...], memory: bool) -> None:
             )
         print(flush=True)
     if memory:
-        peak = scan_peak_megabytes(MEMORY_SAMPLES)
+        peak = scans.peak_megabytes("--degree", 20, "--samples", MEMORY_SAMPLES)
         verdicts.append(peak < MEMORY_LIMIT_MB)
         verdict = f"{MEMORY_LIMIT_MB} MB {'met' if verdicts[-1] else 'MISSED'}"
         print(f"Peak memory of a scan of {MEMORY_SAMPLES:,} samples: {peak:.0f} MB; {verdict}")

@@ -59,10 +59,18 @@ def prediction(left: Axes, right: Axes) -> None:
     right.set_title("Their noisy response to one input")
 
 
+def scans(left: Axes, right: Axes) -> None:
+    """Draw a density of roots, and the tails of the backward error."""
+    result = ps.montecarlo.scan("littlewood", 18, 200_000, resolution=401)
+    plots.plot_root_density(result, ax=left).set_title("Littlewood, degree 18")
+    result = ps.montecarlo.scan("wide_range", 10, 100_000, method=["auto", "aberth", "qr"])
+    plots.plot_distribution(result, ax=right).set_title("wide_range")
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "pictures"
     folder.mkdir(exist_ok=True)
-    for draw in (roots, pseudozeros, errors, reduction, prediction):
+    for draw in (roots, pseudozeros, errors, reduction, prediction, scans):
         figure = Figure(figsize=(11, 4), layout="constrained")
         draw(*figure.subplots(1, 2))
         figure.savefig(folder / f"{draw.__name__}.png", dpi=80)

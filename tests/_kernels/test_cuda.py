@@ -215,6 +215,17 @@ def torch_devices(machine, monkeypatch):
     return entered
 
 
+@pytest.mark.parametrize("ensemble", ["littlewood", "uniform", "wide_range", "weyl"])
+@pytest.mark.parametrize("dtype", ["float64", "complex128"])
+def test_a_stored_scan_of_the_same_samples(backend, ensemble, dtype, tmp_path):
+    options = {"dtype": dtype, "statistics": {"constant": lambda coeffs, roots: coeffs[:, 0].real}}
+    device = f"cuda:{backend.device.id}"
+    ps.montecarlo.scan(ensemble, 4, 40, device=device, out=tmp_path, keep_roots=True, **options)
+    found, expected = ps.montecarlo.load(tmp_path), ps.montecarlo.scan(ensemble, 4, 40, **options)
+    assert found.statistics == expected.statistics
+    assert found.root_density == expected.root_density
+
+
 def test_scan_of_the_error_model(backend):
     options = {"method": "qr", "statistics": ["predicted_error", "pessimism"]}
     found = ps.montecarlo.scan("kac", 6, 500, device=f"cuda:{backend.device.id}", **options)

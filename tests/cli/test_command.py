@@ -36,8 +36,8 @@ def test_scan_summary(capsys):
 
 
 def test_scan_prints_the_statistics_asked_for(capsys):
-    arguments = [*SCAN, "--statistic", "pessimism", "--statistic", "predicted_error"]
-    expected = ps.montecarlo.scan("kostlan", 4, 1000, seed=2, statistics=ps.montecarlo.STATISTICS)
+    arguments = [*SCAN, "--statistic", "predicted_error", "--statistic", "pessimism"]
+    expected = ps.montecarlo.scan("kostlan", 4, 1000, seed=2, statistics="all")
     medians = [expected.statistics[name].median_decades for name in arguments[-3::2]]
     assert main(arguments) == 0
     assert capsys.readouterr().out.splitlines()[-3].split() == [
@@ -71,6 +71,18 @@ def test_json_has_no_bare_nan(capsys):
         "scan --degree 900 --samples 5 --ensemble weyl",
         "scan --degree 30000 --samples 5 --method qr",
         "scan --degree 3 --samples 5 --device gpu",
+        "scan --degree 3",
+        "scan --degree 3,x --samples 5",
+        "scan --degree 3 --samples 5 --method newton",
+        "scan --degree 3 --samples 5 --shard 2",
+        "scan --degree 3 --samples 5 --keep-roots",
+        "scan --degree 3 --samples 5 --parameter size",
+        "scan --degree 3 --samples 5 --ensemble matrix --parameter size=big",
+        "scan --degree 3 --samples 5 --statistic math:sin",
+        "scan --degree 3 --samples 5 --out README.md",
+        "scan --degree 3 --samples 5 --scheduler nonsense://127.0.0.1",
+        "scan --samples 5 --ensemble noisy --parameter coeffs=absent.csv",
+        "report no-such-folder",
         "selftest --device gpu",
         "roots no-such-file.csv",
     ],

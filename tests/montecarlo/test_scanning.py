@@ -1,20 +1,43 @@
 import collections
 import math
+import statistics
+from fractions import Fraction
 
 import numpy as np
 import pytest
+import scipy.integrate
+import scipy.linalg
 
 import polyspec as ps
 from polyspec._kernels import cpu_path
-from polyspec.montecarlo import sample, scan, scanning
-from polyspec.montecarlo.statistics import Distribution, RealRootCounts, Tally
-from tests.support import exact
+from polyspec.montecarlo import expected_real_roots, experiment, sample, scan
+from tests.support import exact, user_code
+from tests.support.compare import DTYPES, assert_same_bits
 
 
-def test_kostlan_polynomials_of_degree_16_average_4_real_roots():
-    result = scan("kostlan", 16, 200_000 if cpu_path().target else 5000)
+@pytest.mark.parametrize("ensemble", ["kac", "kostlan", "weyl", "matrix"])
+def test_the_mean_real_root_count_is_that_of_the_theory(ensemble):
+    degree, count = (3, 20_000) if ensemble == "matrix" else (16, 100_000)
+    result = scan(ensemble, degree, count if cpu_path().target else 5000)
+    counts = result.real_roots
     assert result.failures == 0
-    assert abs(result.real_roots.mean - 4) < 4 * result.real_roots.standard_error < 0.1
+    assert abs(counts.mean - counts.expected) < 4 * counts.standard_error < 0.1
+
+
+def test_the_integral_of_edelman_and_kostlan():
+    def density(t, n=20):
+        return math.sqrt(
+            1 / (t**2 - 1) ** 2 - (n + 1) ** 2 * t ** (2 * n) / (t ** (2 * n + 2) - 1) ** 2
+        )
+
+    integral = 4 / math.pi * scipy.integrate.fixed_quad(np.vectorize(density), 0, 1, n=40)[0]
+    assert expected_real_roots("kac", 20) == pytest.approx(integral, 1e-7)
+    n = 10_000
+    series = 2 / math.pi * math.log(n) + 0.6257358072 + 2 / (math.pi * n)
+    assert expected_real_roots("kac", n) == pytest.approx(series, 1e-8)
+    assert expected_real_roots("weyl", 1) == pytest.approx(1, 1e-12)
+    assert expected_real_roots("matrix", 1, size=2) == pytest.approx(math.pi / 2, 1e-12)
+    assert scan("littlewood", 3, 1).real_roots.expected is None
 
 
 def test_real_roots_are_counted_as_exact_arithmetic_counts_them():
@@ -40,34 +63,104 @@ def test_statistics_match_those_of_the_samples(method, switch, monkeypatch):
         assert 1 - 1e-6 <= value / np.quantile(errors, level, method="inverted_cdf") <= 1.016
 
 
-def test_blocks_and_workers_change_nothing(monkeypatch):
-    expected = scan("weyl", 5, 1000, workers=1)
-    monkeypatch.setattr(scanning, "_BLOCK_ENTRIES", 9 * 137)
-    assert scan("weyl", 5, 1000, workers=3) == expected != scan("weyl", 5, 1000, seed=1)
+def test_blocks_pieces_and_workers_change_nothing(monkeypatch):
+    options = {"statistics": ["all", user_code.trace], "keep_roots": True}
+    expected = scan("littlewood", 5, 1000, workers=1, **options)
+    monkeypatch.setattr(experiment, "_PIECE_ENTRIES", 18 * 137)
+    found = scan("littlewood", 5, 1000, workers=3, block_size=300, **options)
+    assert found == expected != scan("littlewood", 5, 1000, seed=1, **options)
+    assert_same_bits(found.roots, ps.polyroots(sample("littlewood", 5, range(1000))))
 
 
-def test_failures_are_counted_and_left_out():
-    coeffs = np.array([[np.nan, 1, 1], [2, -3, 1], [0, 0, 0], [3, 0, 1]])
-    tally = scanning._Plan("auto", ["pessimism"], None).tally(coeffs, 100)
-    assert tally.statuses.tolist() == [2, 1, 1] + [0] * (len(ps.Status) - 3)
-    assert tally.measures["pessimism"].decades.sum(axis=1).tolist() == [2, 2]
-    assert RealRootCounts.of(tally).histogram == {0: 1, 2: 1}
-    assert Distribution.of(tally.measures["backward_error"]).worst_sample == 103
-    nothing = scanning._Plan("auto", [], None).tally(coeffs[:1], 0)
-    assert math.isnan(RealRootCounts.of(nothing).mean)
-    assert Distribution.of(nothing.measures["backward_error"]).worst_sample is None
+def test_cases_are_compared_on_the_same_samples():
+    result = scan("uniform", [4, 3], 200, method=["qr", "auto"])
+    alone = [scan("uniform", n, 200, method=name) for n in (4, 3) for name in ("qr", "auto")]
+    assert result.cases == alone
+    assert result.to_dict()["cases"][3]["real_roots"]["mean"] == alone[3].real_roots.mean
 
 
-def test_errors_beyond_the_histogram_are_kept():
-    errors = np.array([0, 1e-300, 1e300, np.inf])
-    tally = Tally.of(0, np.ones((4, 1), complex), np.zeros(4, np.int8), {"backward_error": errors})
-    assert tally.measures["backward_error"].counts.sum() == 4
-    assert Distribution.of(tally.measures["backward_error"]).max == np.inf
+@pytest.mark.parametrize("dtype", DTYPES)
+def test_every_measure_against_the_samples(dtype):
+    window, coeffs = (-1.5, 1, -0.7, 2), sample("kac", 5, range(500), dtype=dtype)
+    result = scan("kac", 5, 500, dtype=dtype, statistics="all", window=window, resolution=7)
+    roots = ps.polyroots(coeffs)
+    expected = {"condition": ps.root_condition(coeffs, roots).max(axis=1)}
+    for kind in ("componentwise", "normwise", "rootwise"):
+        expected[f"{kind}_error"] = ps.backward_error(coeffs, roots, kind=kind)
+    for name, values in expected.items():
+        found, worst = result.statistics[name], np.argsort(-values, kind="stable")[:10]
+        assert list(found.worst_samples.items()) == list(zip(worst, values[worst], strict=True))
+        assert found.min == values.min()
+        counts = [np.sum(values.astype(float) <= edge) for edge in found.histogram]
+        assert np.cumsum(list(found.histogram.values())).tolist() == counts
+    flat = roots.ravel().astype(complex)
+    grid, *_ = np.histogram2d(flat.imag, flat.real, 7, [window[2:], window[:2]])
+    np.testing.assert_array_equal(result.root_density.counts, grid)
+    assert result.root_density.outside == 2500 - grid.sum()
+    assert result.predicted_observed.counts.sum() == 2500
+
+
+def test_forward_errors_and_matrix_polynomials():
+    errors = scan("random_roots", 6, 300, statistics="forward_error").statistics["forward_error"]
+    assert 0 < errors.quantiles[0.5] < 1e-14 < errors.max < 1e-9
+    pencils = sample("matrix", 1, range(200), parameters={"size": 3})
+    counts = [np.sum(scipy.linalg.eigvals(a, -b).imag == 0) for a, b in pencils]
+    result = scan("matrix", 1, 200, parameters={"size": 3}, statistics="condition")
+    assert result.real_roots.histogram == collections.Counter(counts)
+    assert scan(pencils, None, None).real_roots == result.real_roots
+    with pytest.raises(ValueError, match="method for matrix polynomials"):
+        scan("matrix", 1, 5, method="qr")
+
+
+def test_a_file_with_bad_rows(tmp_path):
+    rows = [[np.nan, 1, 1], [2, -3, 1], [0, 0, 0], [3, 0, 1], [1, 1, 0]]
+    np.save(tmp_path / "mine.npy", np.asfortranarray(rows, ">f8"))
+    result = scan(tmp_path / "mine.npy", None, None, statistics="pessimism")
+    assert (result.ensemble, result.degree, result.samples) == ("mine.npy", 2, 5)
+    assert result.failures_by_status == {"NONFINITE": 1, "ZERO_POLYNOMIAL": 1}
+    assert result.failed_samples == [0, 2]
+    assert result.real_roots.histogram == {0: 1, 1: 1, 2: 1}
+    assert result.backward_error.worst_sample == 3
+    nothing = scan(tmp_path / "mine.npy", 2, 1)
+    assert math.isnan(nothing.real_roots.mean)
+    assert nothing.backward_error.worst_sample is None
+    with pytest.raises(ValueError, match="samples must be from 1 to 5"):
+        scan(tmp_path / "mine.npy", 2, 6)
+
+
+def test_a_statistic_of_any_sign_and_size_is_summed_exactly():
+    values = [1e150, 3.0, -1e150, 5e-324, -0.25, 1e-300, np.inf, np.nan, 2 - 2.0**-52]
+    rows = np.stack([np.arange(1.0, 10), np.ones(9)], axis=1)
+    chosen = {"mine": lambda coeffs, roots: np.take(values, coeffs[:, 0].astype(int) - 1)}
+    found = scan(rows, 1, 9, statistics=chosen, block_size=2).statistics["mine"]
+    finite = [Fraction(x) for x in values if math.isfinite(x)]
+    assert found.mean == float(statistics.mean(finite))
+    assert found.standard_error == pytest.approx(statistics.stdev(finite) / math.sqrt(7))
+    assert (found.min, found.max, found.undefined) == (-1e150, 1e150, 2)
+    assert sum(found.histogram.values()) == 7
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"statistics": "optimism"}, "statistics for kac must be one of"),
+        ({"statistics": "forward_error"}, "statistics for kac must be one of"),
+        ({"statistics": lambda coeffs, roots: roots}, "one real number for each sample"),
+        ({"statistics": [lambda *_: 0, lambda *_: 1]}, "is taken"),
+        ({"window": (0, 0, 0, 1)}, "window must be"),
+        ({"shard": "3/3"}, "counting from 0"),
+        ({"keep_roots": True, "block_size": 10**9}, "block_size must be"),
+    ],
+)
+def test_misuse_leaves_no_store(options, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        scan("kac", 6, 5, out=tmp_path / "run", **options)
+    assert not list(tmp_path.iterdir())
 
 
 def test_the_error_model_as_statistics(monkeypatch):
-    monkeypatch.setattr(scanning, "_BLOCK_ENTRIES", 5000)
-    result = scan("kac", 6, 501, method="qr", statistics=ps.montecarlo.STATISTICS)
+    monkeypatch.setattr(experiment, "_PIECE_ENTRIES", 2500)
+    result = scan("kac", 6, 501, method="qr", statistics="all")
     coeffs = sample("kac", 6, range(501))
     roots, sizes = ps.polyroots(coeffs, method="qr"), abs(coeffs[:, :-1])
     expected = {
@@ -85,5 +178,3 @@ def test_the_error_model_as_statistics(monkeypatch):
         )
         assert -1e-9 <= in_decades(found.quantiles[0.5]) - np.median(worst) <= math.log10(1.016)
     assert result.backward_error == scan("kac", 6, 501, method="qr").backward_error
-    with pytest.raises(ValueError, match="statistics must be one of"):
-        scan("kac", 6, 5, statistics="optimism")

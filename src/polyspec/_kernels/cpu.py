@@ -34,6 +34,7 @@ _MOST_LANES = 16
 # In the units of work_per_row.
 _WORK_WORTH_A_THREAD = 100_000
 _WORK_PER_CHUNK = 1_000_000
+_WORK_BETWEEN_SIGNALS = 10_000_000
 
 
 def _contiguous(array: NDArray[Any]) -> NDArray[Any]:
@@ -73,5 +74,9 @@ def launch(target: str, job: Job) -> Outputs:
     group = 1 if along_row else _MOST_LANES
     step = group * max(1, min(_WORK_PER_CHUNK // work, -(-count // (4 * workers))) // group)
     chunks = [slice(start, min(start + step, count)) for start in range(0, count, step)]
-    run_on_threads(run, chunks, min(workers, len(chunks)), cancel.set)
+    if workers == 1 and step * work <= _WORK_BETWEEN_SIGNALS:
+        for chunk in chunks:
+            run(chunk)
+    else:
+        run_on_threads(run, chunks, min(workers, len(chunks)), cancel.set)
     return outputs

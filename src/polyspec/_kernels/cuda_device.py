@@ -76,12 +76,18 @@ def free_bytes(cupy: Any) -> int:
     return int(min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free)
 
 
-@contextlib.contextmanager
-def using_device(name: str) -> Iterator[Array]:
-    """Make "cpu", "cuda" or "cuda:N" the current device, and give a small array that is on it."""
+def check_device_name(name: Any) -> re.Match[str]:
+    """Raise unless a name is "cpu", "cuda" or "cuda:N". The match's group is N."""
     match = re.fullmatch(r"cpu|cuda(?::([0-9]{1,4}))?", name) if isinstance(name, str) else None
     if match is None:
         raise ValueError(f"device must be 'cpu', 'cuda' or 'cuda:N', not {name!r}")
+    return match
+
+
+@contextlib.contextmanager
+def using_device(name: str) -> Iterator[Array]:
+    """Make "cpu", "cuda" or "cuda:N" the current device, and give a small array that is on it."""
+    match = check_device_name(name)
     if name == "cpu":
         yield np.empty(1)
         return

@@ -12,16 +12,20 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 _CPU_QUOTA_FILE = Path("/sys/fs/cgroup/cpu.max")
-_SIGNAL_CHECK_SECONDS = 0.1
+SIGNAL_CHECK_SECONDS = 0.1
 
 
 def usable_cores() -> int:
-    """Count the cores that this process may use, by its affinity and its container's quota."""
+    """Count the cores that this process may use, by its affinity, its container and SLURM."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [cores or 1]
     with contextlib.suppress(OSError, ValueError):  # no such file, or "max" for no quota
         quota, period = map(int, _CPU_QUOTA_FILE.read_text().split())
-        return min(cores or 1, math.ceil(quota / period))
-    return cores or 1
+        limits.append(math.ceil(quota / period))
+    for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"):  # not every cluster binds its jobs
+        with contextlib.suppress(KeyError, ValueError):
+            limits.append(max(1, int(os.environ[name])))
+    return min(limits)
 
 
 def run_on_threads(
@@ -44,7 +48,7 @@ def run_on_threads(
             running = {pool.submit(work) for _ in range(workers)}
             while running:
                 # With a timeout, because the signal may be delivered to another thread.
-                finished, running = wait(running, _SIGNAL_CHECK_SECONDS, FIRST_EXCEPTION)
+                finished, running = wait(running, SIGNAL_CHECK_SECONDS, FIRST_EXCEPTION)
                 for future in finished:
                     future.result()
         except BaseException:

@@ -7,15 +7,18 @@ from collections.abc import Sequence
 import click
 
 from polyspec._kernels import CudaError, cpu_path
+from polyspec.cli.report import report_command
 from polyspec.cli.roots import roots_command
 from polyspec.cli.scan import scan_command
 from polyspec.cli.selftest import selftest_command
+from polyspec.montecarlo.executors import ClusterError
+from polyspec.montecarlo.store import StoreError
 
 _BAD_USAGE, _INTERRUPTED = 2, 130
 
 
 @click.group(
-    commands=[roots_command, scan_command, selftest_command],
+    commands=[report_command, roots_command, scan_command, selftest_command],
     context_settings={"help_option_names": ["-h", "--help"]},
     no_args_is_help=False,
 )
@@ -39,8 +42,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     Returns
     -------
     int
-        0 on success, 1 if a polynomial or a check failed, 2 for bad usage or input, and 130
-        after Ctrl-C.
+        0 on success, 1 if a polynomial or a check failed, 2 for bad usage or input, 130
+        after Ctrl-C, and 143 when SIGTERM stops a scan.
 
     Examples
     --------
@@ -60,6 +63,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _complain("interrupted", _INTERRUPTED)
     except MemoryError:
         return _complain("out of memory; try a smaller problem or fewer workers", 1)
+    except (StoreError, ClusterError) as error:
+        return _complain(error.strerror or str(error), 1)
     except OSError as error:
         # Python would try the output again as it exits, and print a traceback.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -46,7 +46,7 @@ def roots_command(file: str, order: str, method: Method, as_json: bool) -> None:
     Example, for x^2 - 3x + 2:
       echo 2 -3 1 | polyspec roots
     """  # noqa: D301 (click needs the literal \b)
-    rows, notes = _read(file)
+    rows, notes = read_file(file)
     keys = [_batch_key(row) for row in rows]
     batches = _solve_batches(rows, keys, order, method)
     for note in notes:
@@ -65,7 +65,8 @@ def roots_command(file: str, order: str, method: Method, as_json: bool) -> None:
         raise click.exceptions.Exit(1)
 
 
-def _read(file: str) -> tuple[list[Row], list[str]]:
+def read_file(file: str) -> tuple[list[Row], list[str]]:
+    """Return a file's polynomials and the notes on it, or stop with one line."""
     name = "standard input" if file == "-" else quote(file, limit=1000)
     if file == "-" and (sys.stdin is None or sys.stdin.isatty()):
         raise click.UsageError("give a FILE, or pipe rows of coefficients to standard input")

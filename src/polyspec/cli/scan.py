@@ -1,16 +1,26 @@
 """The ``polyspec scan`` command."""
 
-import json
-import math
+import ast
+import contextlib
+import signal
+from collections.abc import Iterator
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
 import click
 
-from polyspec._core.namespaces import DOUBLE
-from polyspec.cli.roots_output import json_number
-from polyspec.montecarlo import ENSEMBLES, STATISTICS, ScanResult, scan
+from polyspec.cli.roots import read_file
+from polyspec.cli.scan_output import print_result
+from polyspec.montecarlo import ENSEMBLES, STATISTICS, scan
+from polyspec.montecarlo.scanning import DEFAULT_RESOLUTION
+from polyspec.montecarlo.sources import DTYPES
 from polyspec.rootfinding.solvers import METHODS
+
+_TERMINATED = 128 + signal.SIGTERM
+
+
+class _Terminated(BaseException):
+    """SIGTERM came. Like KeyboardInterrupt, it passes the handlers of ordinary errors."""
 
 
 def _whole_number(text: str) -> int:
@@ -24,86 +34,113 @@ def _whole_number(text: str) -> int:
     raise ValueError(f"{text!r} is not a whole number of at most 30 digits")
 
 
+def _items(texts: tuple[str, ...]) -> list[str]:
+    return [item.strip() for text in texts for item in text.split(",")]
+
+
+def _parameter(text: str) -> tuple[str, Any]:
+    """Read NAME=VALUE, where a value that is no Python literal is text."""
+    name, equals, value = text.partition("=")
+    if not (equals and name.strip().isidentifier()):
+        raise ValueError(f"{text!r} is not NAME=VALUE")
+    try:
+        return name.strip(), ast.literal_eval(value.strip())
+    except (ValueError, TypeError, SyntaxError, RecursionError):
+        return name.strip(), value
+
+
+def _polynomial_in(file: str) -> list[complex]:
+    rows, notes = read_file(file)
+    if len(rows) != 1:
+        raise ValueError(f"the file of coeffs must hold one polynomial, not {len(rows)}")
+    for note in notes:
+        click.echo(f"note: {note}", err=True)
+    return list(rows[0].coefficients)
+
+
+@contextlib.contextmanager
+def _stopping_on_sigterm() -> Iterator[None]:
+    def stop(*_: Any) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # SLURM may send it twice
+        raise _Terminated
+
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(ValueError):  # only the main thread may
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, stop))
+        yield
+
+
 @click.command("scan")
-@click.option("--ensemble", type=click.Choice(ENSEMBLES), default="kac", show_default=True)
-@click.option("--degree", type=int, required=True)
 @click.option(
-    "--samples", type=_whole_number, required=True, metavar="COUNT", help="Such as 1000000 or 1e6."
+    "--ensemble",
+    default="kac",
+    show_default=True,
+    metavar="NAME",
+    help=f"{', '.join(ENSEMBLES)}; or FILE.npy, or module:function.",
+)
+@click.option("--degree", multiple=True, metavar="N[,N...]", help="Several are compared.")
+@click.option(
+    "--samples",
+    type=_whole_number,
+    metavar="COUNT",
+    help="Such as 1000000 or 1e6. By default, all of a file's.",
 )
 @click.option("--seed", type=int, default=0, show_default=True)
-@click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
+@click.option(
+    "--method",
+    multiple=True,
+    default=["auto"],
+    metavar=f"[{'|'.join(METHODS)}]",
+    help="Several are compared.  [default: auto]",
+)
+@click.option("--dtype", type=click.Choice(DTYPES), help="[default: float64, or your numbers' own]")
+@click.option(
+    "--parameter",
+    "parameters",
+    type=_parameter,
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Of the ensemble; may be repeated. The coeffs of noisy are a list or a file, ascending.",
+)
 @click.option(
     "--statistic",
     "statistics",
-    type=click.Choice(STATISTICS),
     multiple=True,
-    help="One more to gather; may be repeated. The prediction is for --method qr.",
+    metavar="NAME",
+    help=f"More to gather: {', '.join(STATISTICS)}, all, or module:function.",
 )
+@click.option("--window", type=float, nargs=4, help="Left, right, bottom and top of the density.")
+@click.option(
+    "--resolution", default=DEFAULT_RESOLUTION, show_default=True, help="Its cells a side."
+)
+@click.option("--out", metavar="DIR", help="Store each block, so that the scan can be resumed.")
+@click.option("--keep-roots", is_flag=True, help="Store the roots too.")
+@click.option("--block-size", type=_whole_number, metavar="COUNT", help="The samples in a block.")
+@click.option("--shard", metavar="[I/N|slurm|slurm/N]", help="Do one part, counting from 0.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option("--device", default="cpu", show_default=True, metavar="[cpu|cuda|cuda:N]")
 @click.option("--workers", type=int, help="CPU threads.  [default: every usable core]")
 @click.option("--progress/--no-progress", default=True, help="Show a bar on standard error.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def scan_command(as_json: bool, **options: Any) -> None:
     """Solve random polynomials, and summarise their real roots and backward errors."""
+    if options["keep_roots"] and options["out"] is None:
+        raise click.UsageError("--keep-roots needs --out DIR, to keep them in")
+    parameters = dict(options["parameters"])
     try:
-        result = scan(**options)
-    except ValueError as error:
+        if options["ensemble"] == "noisy" and isinstance(parameters.get("coeffs"), str):
+            parameters["coeffs"] = _polynomial_in(parameters["coeffs"])
+        options |= {name: _items(options[name]) for name in ("degree", "method", "statistics")}
+        options |= {"degree": [*map(_whole_number, options["degree"])], "parameters": parameters}
+        with _stopping_on_sigterm():
+            result = scan(**options)
+    except (ValueError, TypeError) as error:
         raise click.UsageError(str(error)) from error
-    click.echo(json.dumps(_finite(result.to_dict()), indent=2) if as_json else _summary(result))
-
-
-def _finite(value: Any) -> Any:
-    """Spell NaN and infinity as ``polyspec roots`` does: JSON has no such numbers."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    return json_number(value) if isinstance(value, float) else value
-
-
-def _summary(result: ScanResult) -> str:
-    counts, errors = result.real_roots, result.backward_error
-    causes = "".join(f", {count:,} {name}" for name, count in result.failures_by_status.items())
-    spread = "" if math.isnan(counts.standard_error) else f" +/- {counts.standard_error:.2g}"
-    rows = {f"{100 * level:g}%": error for level, error in errors.quantiles.items()}
-    lines = [
-        f"{result.samples:,} {result.ensemble} polynomials of degree {result.degree}, "
-        f"seed {result.seed}, method {result.method}",
-        f"failures    {result.failures:,}{causes}",
-        f"real roots  {counts.mean:.4f}{spread} on average",
-        "min-max backward error",
-        *(
-            f"  {name:<9} {error:.2e}  = {error / DOUBLE.eps:.3g} eps"
-            for name, error in (rows | {"max": errors.max}).items()
-        ),
-        f"worst       sample {errors.worst_sample}",
-        *_statistics_table(result),
-        *(
-            ["The prediction is for --method qr."]
-            if result.statistics and result.method != "qr"
-            else []
-        ),
-        f"time        {result.seconds:.2f} s, {result.samples / result.seconds:,.0f} a second",
-    ]
-    return "\n".join(lines)
-
-
-def _statistics_table(result: ScanResult) -> list[str]:
-    if not result.statistics:
-        return []
-    columns = []
-    for name, found in result.statistics.items():
-        values = (*found.quantiles.values(), found.max)
-        shown = [f"{value:.2f}" if name == "pessimism" else f"{value:.2e}" for value in values]
-        columns.append([name, *shown, found.worst_sample, "", *found.median_decades])
-    labels = [
-        "worst coefficient",
-        *(f"  {100 * level:g}%" for level in result.backward_error.quantiles),
-        "  max",
-        "  at sample",
-        "median decade",
-        *(f"  z^{k}" for k in range(result.degree)),
-    ]
-    rows = zip(labels, *columns, strict=False)  # with no solved sample there are no medians
-    return [
-        (f"{label:<20}" + "".join(f"{cell!s:>17}" for cell in cells)).rstrip()
-        for label, *cells in rows
-    ]
+    except ImportError as error:
+        raise click.ClickException(str(error)) from error
+    except _Terminated:
+        advice = "; the finished blocks are stored, and the same command resumes"
+        click.echo(f"polyspec: stopped by SIGTERM{advice if options['out'] else ''}", err=True)
+        raise click.exceptions.Exit(_TERMINATED) from None
+    rate = "" if options["out"] else f", {result.samples / result.seconds:,.0f} a second"
+    print_result(result, as_json, time=f"time        {result.seconds:.2f} s{rate}")

@@ -1,6 +1,21 @@
 """Random ensembles of polynomials, and streaming scans over them."""
 
-from polyspec.montecarlo.ensembles import ENSEMBLES, sample
-from polyspec.montecarlo.scanning import STATISTICS, ScanResult, scan
+from polyspec.montecarlo.configuration import STATISTICS
+from polyspec.montecarlo.ensembles import ENSEMBLES
+from polyspec.montecarlo.export import export_csv
+from polyspec.montecarlo.results import ScanResult, load, load_roots
+from polyspec.montecarlo.scanning import scan
+from polyspec.montecarlo.sources import sample
+from polyspec.montecarlo.theory import expected_real_roots
 
-__all__ = ["ENSEMBLES", "STATISTICS", "ScanResult", "sample", "scan"]
+__all__ = [
+    "ENSEMBLES",
+    "STATISTICS",
+    "ScanResult",
+    "expected_real_roots",
+    "export_csv",
+    "load",
+    "load_roots",
+    "sample",
+    "scan",
+]

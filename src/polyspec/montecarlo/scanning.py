@@ -1,121 +1,87 @@
-"""Streaming scans: draw, solve, measure and tally, one block of samples at a time."""
+"""Streaming scans: what is asked, what is already stored, and what is left to run."""
 
+import contextlib
 import dataclasses
-import functools
-import operator
+import os
 import time
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
-from polyspec._core.checks import check_choice, check_integer, check_order, check_workers
-from polyspec._core.namespaces import Array
-from polyspec._core.status import Status, first_failure
-from polyspec._kernels import launcher_for
-from polyspec._kernels.cuda_device import free_bytes, import_cupy, using_device
+from polyspec._core.checks import check_entries, check_integer, check_workers
+from polyspec._kernels.cuda_device import check_device_name, using_device
 from polyspec._kernels.threads import usable_cores
-from polyspec.accuracy.backward import measure_rows
-from polyspec.accuracy.error_model import compare_rows
-from polyspec.montecarlo.ensembles import MAX_SAMPLES, Ensemble
-from polyspec.montecarlo.statistics import (
-    BACKWARD_ERROR,
-    CoefficientDistribution,
-    Distribution,
-    RealRootCounts,
-    Tally,
-)
-from polyspec.rootfinding.degrees import is_regular
-from polyspec.rootfinding.solvers import METHODS, Method, root_rows, solve_regular
+from polyspec.montecarlo.blocks import checked_shard
+from polyspec.montecarlo.configuration import checked_statistics, configure, listed
+from polyspec.montecarlo.executors import connected, run_locally, run_on_dask
+from polyspec.montecarlo.experiment import Experiment, Outcome
+from polyspec.montecarlo.results import ScanResult, result_of
+from polyspec.montecarlo.sources import MAX_SAMPLES, EnsembleLike, checked_source
+from polyspec.montecarlo.store import Store, checked_folder
+from polyspec.montecarlo.user_code import UserFunction
 
-STATISTICS = ("predicted_error", "observed_error", "pessimism")
-"""The names of the statistics that a scan gathers on request."""
-
-_BLOCK_ENTRIES = 2**21
-_BLOCK_WORK_PER_THREAD = 2**26  # rows times degree squared: about half a second
-
-_GPU_AS_THREADS = 256
-_GPU_BLOCK_ENTRIES = 2**24
-_GPU_BYTES_PER_ENTRY = 256  # several times what the coefficients, roots and counts take
-
-
-@dataclass(frozen=True)
-class ScanResult:
-    """What `scan` returns. Two results are equal if all but their times are.
-
-    Attributes
-    ----------
-    ensemble, degree, samples, seed, method
-        As given.
-    failures : int
-        Samples that could not be solved. They are left out of the statistics below.
-    failures_by_status : dict of str to int
-        The same, by the name of their `Status`.
-    real_roots : RealRootCounts
-        With ``mean``, ``standard_error`` and ``histogram``.
-    backward_error : Distribution
-        The min-max kind, with ``quantiles``, ``max`` and ``worst_sample``.
-    statistics : dict of str to CoefficientDistribution
-        Those that were asked for. Each also has ``median_decades``.
-    seconds : float
-        The time taken.
-
-    Examples
-    --------
-    >>> import polyspec as ps
-    >>> ps.montecarlo.scan("kac", 1, 100).real_roots
-    RealRootCounts(mean=1.0, standard_error=0.0, histogram={1: 100})
-    """
-
-    ensemble: str
-    degree: int
-    samples: int
-    seed: int
-    method: str
-    failures: int
-    failures_by_status: dict[str, int]
-    real_roots: RealRootCounts
-    backward_error: Distribution
-    statistics: dict[str, CoefficientDistribution]
-    seconds: float = field(compare=False)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the fields as nested dictionaries."""
-        return dataclasses.asdict(self)
+DEFAULT_RESOLUTION = 129  # odd, so that the real axis runs through cells
 
 
 def scan(
-    ensemble: str,
-    degree: int,
-    samples: int,
+    ensemble: EnsembleLike,
+    degree: int | Iterable[int] | None,
+    samples: int | None,
     *,
     seed: int = 0,
-    method: Method = "auto",
-    statistics: str | Iterable[str] = (),
+    method: str | Iterable[str] = "auto",
+    dtype: Any = None,
+    parameters: Mapping[str, Any] | None = None,
+    statistics: UserFunction | Iterable[Any] | Mapping[str, UserFunction] = (),
+    window: Sequence[float] | None = None,
+    resolution: int = DEFAULT_RESOLUTION,
+    keep_roots: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    block_size: int | None = None,
+    shard: str | tuple[int, int] | None = None,
+    scheduler: Any = None,
     device: str = "cpu",
     workers: int | None = None,
     progress: bool = False,
 ) -> ScanResult:
     """Solve random polynomials and summarise them, in memory that does not grow with their number.
 
+    The statistics do not depend on the blocks, shards, workers or interruptions.
+
     Parameters
     ----------
-    ensemble, degree, seed
-        As for `sample`.
-    samples : int
-        How many polynomials: those numbered from 0 to ``samples - 1``.
-    method, workers
-        As for `polyspec.polyroots`. The statistics do not depend on `workers`.
-    statistics : str or iterable of str
-        More to gather, for degrees up to 20,000. ``"predicted_error"`` and ``"observed_error"``
-        are `polyspec.predicted_errors` and `polyspec.coefficient_errors` relative to the
-        coefficients, and ``"pessimism"`` is `polyspec.pessimism_index`. The prediction is for
-        ``method="qr"``.
+    ensemble, degree, seed, dtype, parameters
+        As for `sample`. Several degrees are compared on samples with the same numbers.
+    samples : int or None
+        How many polynomials: those numbered from 0 to ``samples - 1``. None is all of a file's.
+    method : str or iterable of str
+        As for `polyspec.polyroots`. Several are compared on the same samples.
+    statistics : str, callable, iterable or dict
+        More to gather: any of `STATISTICS`, ``"all"``, or functions ``f(coeffs, roots)`` that
+        return one real number for each row. A function may be named as ``"module:f"``, and a dict
+        gives functions their names. They are called on the device, from several threads.
+    window : (left, right, bottom, top), optional
+        Where the density of the roots is counted. The default depends on the ensemble.
+    resolution : int
+        The cells along each side of that, at most 2,049; 0 for no density.
+    keep_roots : bool
+        Keep every root, in the store if there is one, and otherwise in the result.
+    out : str or path, optional
+        A folder in which to store each finished block. The same call resumes, and more `samples`
+        extend. A different configuration raises `ValueError`.
+    block_size : int, optional
+        The samples in a block. By default the store's, or about a second's work for one core.
+    shard : str or (int, int), optional
+        Do only part: ``"I/N"`` counting from 0, ``"slurm"`` for this task's place in a job array,
+        or ``"slurm/N"`` for its number out of N. `load` gives the whole.
+    scheduler : str or distributed.Client, optional
+        Run the blocks on a Dask cluster. This process writes the store.
     device : {"cpu", "cuda", "cuda:N"}
         Where to draw, solve and measure. The samples are the same on each. A GPU needs CuPy, and
         raises `polyspec.CudaError` with a remedy if it cannot be used.
+    workers : int, optional
+        Threads on this machine. By default, and at most, every core that the process may use.
     progress : bool
         Show a progress bar on standard error.
 
@@ -132,82 +98,85 @@ def scan(
     >>> round(result.real_roots.mean), result.failures
     (2, 0)
     """
-    source = Ensemble.checked(ensemble, degree, seed)
-    samples, workers = check_integer("samples", samples, 1, MAX_SAMPLES), check_workers(workers)
-    check_choice("method", method, METHODS)
-    wanted = (
-        list(statistics)
-        if isinstance(statistics, Iterable) and not isinstance(statistics, str)
-        else [statistics]
-    )
-    for name in wanted:
-        check_choice("statistics", name, STATISTICS)
-    if method == "qr" or wanted:
-        check_order("degree", source.degree)
     started = time.perf_counter()
-    with using_device(device) as like:
-        blocks = _tally_blocks(source, samples, _Plan(method, wanted, workers), like, progress)
-        tally = functools.reduce(operator.add, blocks)
-    failed = {Status(k).name: n for k, n in enumerate(tally.statuses.tolist()) if k and n}
-    return ScanResult(
-        source.name,
-        source.degree,
-        samples,
-        source.seed,
-        method,
-        sum(failed.values()),
-        failed,
-        RealRootCounts.of(tally),
-        Distribution.of(tally.measures[BACKWARD_ERROR]),
-        {
-            name: CoefficientDistribution.of(tally.measures[name], in_decades=name == "pessimism")
-            for name in wanted
-        },
-        time.perf_counter() - started,
-    )
+    sources = [
+        checked_source(ensemble, n, seed, dtype, parameters) for n in listed(degree) or [None]
+    ]
+    if samples is None and sources[0].length == MAX_SAMPLES:
+        raise ValueError(f"{sources[0].name} is endless; give the number of samples")
+    length = sources[0].length
+    samples = length if samples is None else check_integer("samples", samples, 1, length)
+    names, functions = checked_statistics(statistics, sources[0])
+    configuration = configure(sources, method, names, window, resolution, keep_roots, block_size)
+    part, folder = checked_shard(shard), None if out is None else checked_folder("out", out)
+    threads = min(check_workers(workers) or usable_cores(), usable_cores())
+    check_device_name(device)
+    if keep_roots and folder is None:
+        check_entries("keep_roots", samples * sum(map(configuration.width, configuration.cases)))
+    experiment = Experiment(configuration, sources, functions, device)
 
-
-@dataclass(frozen=True)
-class _Plan:
-    """What to do with each block of samples."""
-
-    method: Method
-    statistics: list[str]
-    workers: int | None
-
-    def tally(self, coeffs: Array, first_sample: int) -> Tally:
-        if self.method == "auto" and is_regular(coeffs):  # which measures the errors itself
-            roots, status, errors = solve_regular(coeffs, None, self.method, self.workers)
+    with contextlib.ExitStack() as stack:
+        client = (
+            None if scheduler is None else stack.enter_context(connected(scheduler, experiment))
+        )
+        if client is None:  # a mistake must leave no store or progress bar behind
+            stack.enter_context(using_device(device))
+            if functions:
+                experiment.run(range(1), 1)
+        store = None
+        if folder is not None:
+            store = Store.for_writing(folder, configuration, any_block_size=block_size is None)
+            store.request(samples)
+            configuration = store.configuration
+            experiment = dataclasses.replace(experiment, configuration=configuration)
+        share = part.samples(samples, configuration.block_size)
+        bar = stack.enter_context(
+            tqdm(total=share, disable=not progress, unit="poly", unit_scale=True)
+        )
+        ledger = _Ledger(Outcome.empty(configuration), store)
+        blocks = ledger.unfinished(part.blocks(samples, configuration.block_size), bar)
+        if client is None:
+            finished = run_locally(experiment, blocks, bar.update, share, threads)
         else:
-            roots, status = root_rows(coeffs, self.method, self.workers)
-            errors, _ = measure_rows(coeffs, roots, "minmax", self.workers)
-        measures = {BACKWARD_ERROR: errors}
-        if self.statistics:
-            compared = compare_rows(coeffs, roots, self.workers)
-            status = first_failure(status, compared.status)
-            measures |= {name: getattr(compared, name) for name in self.statistics}
-        return Tally.of(first_sample, roots, status, measures)
+            finished = run_on_dask(experiment, blocks, bar.update, client)
+        for block, outcome in stack.enter_context(contextlib.closing(finished)):
+            ledger.add(block, outcome)
+    if store is not None:
+        store.sweep()
+    run = {"requested": samples, "damaged": ledger.damaged}
+    return result_of(configuration, ledger.sum(), seconds=time.perf_counter() - started, **run)
 
 
-def _tally_blocks(
-    source: Ensemble, samples: int, plan: _Plan, like: Array, progress: bool
-) -> Iterator[Tally]:
-    step = _block_length(source.degree, plan, like)
-    with tqdm(total=samples, disable=not progress, unit="poly", unit_scale=True) as bar:
-        for start in range(0, samples, step):
-            block = range(start, min(start + step, samples))
-            yield plan.tally(source.draw(block, like, plan.workers), start)
-            bar.update(len(block))
+@dataclasses.dataclass
+class _Ledger:
+    """The running total, and the store behind it."""
 
+    total: Outcome
+    store: Store | None
+    damaged: list[str] = dataclasses.field(default_factory=list)
+    kept: dict[int, Outcome] = dataclasses.field(default_factory=dict)
+    """With no store, the roots of each block by its start, since blocks finish in any order."""
 
-def _block_length(degree: int, plan: _Plan, like: Array) -> int:
-    """Choose blocks small enough for memory and a lively progress bar. No result depends on it."""
-    threads, entries = plan.workers or usable_cores(), _BLOCK_ENTRIES
-    work = degree**2 * (1 + degree // 16 * (plan.method == "qr"))
-    if not isinstance(like, np.ndarray):
-        room = free_bytes(import_cupy()) // _GPU_BYTES_PER_ENTRY
-        threads, entries = _GPU_AS_THREADS, min(_GPU_BLOCK_ENTRIES, room)
-    if launcher_for(like) is None:
-        threads, work = 1, 64 * work
-    by_time = threads * max(1, _BLOCK_WORK_PER_THREAD // work)
-    return max(1, min(by_time, entries // (degree + 4) // (4 if plan.statistics else 1)))
+    def unfinished(self, blocks: Iterator[range], bar: Any) -> Iterator[range]:
+        """Count each stored block, as its turn comes, so that another job's work is used too."""
+        for block in blocks:
+            if self.store and (path := self.store.path_of(block)).exists():
+                if outcome := self.store.read(block):
+                    self.total += outcome.without_roots()
+                    bar.update(len(block))
+                    continue
+                self.damaged.append(path.relative_to(self.store.folder).as_posix())
+            yield block
+
+    def add(self, block: range, outcome: Outcome) -> None:
+        if self.store:
+            self.store.write(block, outcome)
+        elif any(outcome.roots):
+            self.kept[block.start] = dataclasses.replace(outcome, tallies=[])
+        self.total += outcome.without_roots()
+
+    def sum(self) -> Outcome:
+        blocks = [self.kept[start] for start in sorted(self.kept)]
+        cases = range(len(self.total.tallies))
+        roots = [[piece for block in blocks for piece in block.roots[k]] for k in cases]
+        return dataclasses.replace(self.total, roots=roots)

@@ -1,120 +1,28 @@
-"""Statistics of a scan. They are counts and maxima, so they merge exactly and in any order."""
+"""Summaries of a tally, as users read them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from polyspec._core.host import from_host, to_host
-from polyspec._core.namespaces import Array, counting, namespace_of, quietly
-from polyspec._core.scaling import clamp
-from polyspec._core.status import Status
+from polyspec.montecarlo.configuration import ERROR_MODEL
+from polyspec.montecarlo.tallies import DECADES, EDGES, SUM_SCALE, Counts, Tally
 
-_BINS_PER_OCTAVE = 64
-_OCTAVES = np.arange(-80, 80)
-_ERROR_EDGES = np.concatenate(
-    [
-        [0],
-        np.ldexp(1 + np.arange(_BINS_PER_OCTAVE) / _BINS_PER_OCTAVE, _OCTAVES[:, None]).flat,
-        [np.inf],
-    ]
-)
-"""The upper edge of each bin. Neighbours differ by at most 1.6%."""
-
-_DECADES = range(-40, 24)
-"""The rounded logarithms that are counted for each power of z. The end ones take the rest."""
-
-BACKWARD_ERROR = "backward_error"
-
-Counts = NDArray[np.int64]
+_LEVELS = (0.5, 0.9, 0.99, 0.999)
 
 
-@dataclass(frozen=True)
-class Histogram:
-    """The counts of a nonnegative measure."""
-
-    counts: Counts
-    """Of each sample's largest value, in the bins of `_ERROR_EDGES`."""
-    decades: Counts
-    """For a measure of each coefficient, a row of counts in `_DECADES` for each; else no rows."""
-    worst: tuple[float, int]
-    """The largest value, or -1 if none, and minus the first sample that has it."""
-
-    def __add__(self, other: "Histogram") -> "Histogram":
-        worst = max(self.worst, other.worst)
-        return Histogram(self.counts + other.counts, self.decades + other.decades, worst)
-
-
-@dataclass(frozen=True)
-class Tally:
-    """Histograms over some samples. Failed samples count only in the first."""
-
-    statuses: Counts
-    real_roots: Counts
-    measures: dict[str, Histogram]
-
-    @classmethod
-    @quietly
-    def of(cls, first_sample: int, roots: Array, status: Array, measures: dict[str, Array]) -> Self:
-        """Reduce consecutive samples on their device, and bring the few numbers to the host.
-
-        A measure has one number for each sample, or a row with one for each coefficient.
-        """
-        xp, solved = namespace_of(roots), status == 0
-        real = xp.where(solved, xp.count_nonzero(xp.imag(roots) == 0, axis=1), -1)
-        parts = [
-            _count(status, np.arange(len(Status))),
-            _count(real, np.arange(roots.shape[1] + 1)),
-        ]
-        for values in measures.values():
-            parts += _reduce(values, solved)
-        packed = to_host(xp.concat([xp.astype(part, xp.float64) for part in parts]))
-        pieces = iter(np.split(packed, np.cumsum([part.shape[0] for part in parts])))
-
-        def counts() -> Counts:
-            return next(pieces).astype(np.int64)
-
-        def histogram() -> Histogram:
-            bins, decades = counts(), counts().reshape(-1, len(_DECADES))
-            return Histogram(bins, decades, (next(pieces).item(), -first_sample - counts().item()))
-
-        return cls(counts(), counts(), {name: histogram() for name in measures})
-
-    def __add__(self, other: "Tally") -> "Tally":
-        measures = {name: ours + other.measures[name] for name, ours in self.measures.items()}
-        return Tally(self.statuses + other.statuses, self.real_roots + other.real_roots, measures)
-
-
-def _count(values: Array, edges: NDArray[Any]) -> Array:
-    """Count the values up to each edge from the one before. Failures are -1, below every bin."""
-    xp, ordered = namespace_of(values), namespace_of(values).sort(values, stable=False)
-    limits = from_host(np.concatenate([[-1], edges]), values, values.dtype)
-    return xp.diff(xp.searchsorted(ordered, limits, side="right"))
-
-
-def _reduce(values: Array, solved: Array) -> list[Array]:
-    """Return the fields of a `Histogram`, on the device."""
-    xp = namespace_of(values)
-    values, decades = xp.where(xp.isnan(values), xp.inf, values), values[:0, ...]
-    if values.ndim == 2:
-        n, width = values.shape[1], len(_DECADES)
-        rounded = clamp(xp.round(xp.log10(values)), _DECADES[0], _DECADES[-1]) - _DECADES[0]
-        keys = xp.where(solved[:, None], rounded + width * counting(n, values, values.dtype), -1.0)
-        decades, values = (
-            _count(xp.reshape(keys, (-1,)), np.arange(n * width)),
-            xp.max(values, axis=1),
-        )
-    values = xp.where(solved, values, -1.0)
-    largest, position = xp.max(values, keepdims=True), xp.argmax(values, keepdims=True)
-    return [_count(values, _ERROR_EDGES), decades, largest, position]
+def _mean_and_error(count: int, total: Fraction, squares: Fraction) -> tuple[float, float]:
+    if count < 2:
+        return float(total) if count else math.nan, math.nan
+    variance = max(squares - total**2 / count, Fraction(0)) / (count * (count - 1))
+    return float(total / count), math.sqrt(variance)
 
 
 @dataclass(frozen=True)
 class RealRootCounts:
-    """How many real roots the solved samples have.
+    """How many finite real roots the solved samples have.
 
     Attributes
     ----------
@@ -122,23 +30,21 @@ class RealRootCounts:
         NaN where there are too few samples.
     histogram : dict of int to int
         The number of samples for each count that occurred.
+    expected : float or None
+        The mean in theory, where that is known.
     """
 
     mean: float
     standard_error: float
     histogram: dict[int, int]
+    expected: float | None = field(compare=False)
 
     @classmethod
-    def of(cls, tally: Tally) -> Self:
+    def of(cls, tally: Tally, expected: float | None) -> Self:
         """Summarise a tally, in exact arithmetic."""
-        histogram = {k: count for k, count in enumerate(tally.real_roots.tolist()) if count}
-        total = sum(histogram.values())
-        if total == 0:
-            return cls(math.nan, math.nan, histogram)
-        mean = Fraction(sum(k * count for k, count in histogram.items()), total)
-        spread = sum((k - mean) ** 2 * count for k, count in histogram.items())
-        error = math.sqrt(spread / (total * (total - 1))) if total > 1 else math.nan
-        return cls(float(mean), error, histogram)
+        histogram = {k: n for k, n in enumerate(tally.counts["real_roots"].tolist()) if n}
+        sums = (Fraction(sum(k**power * n for k, n in histogram.items())) for power in (1, 2))
+        return cls(*_mean_and_error(sum(histogram.values()), *sums), histogram, expected)
 
 
 @dataclass(frozen=True)
@@ -148,29 +54,26 @@ class Distribution:
     Attributes
     ----------
     quantiles : dict of float to float
-        Read from a histogram: never too low, and at most 1.6% too high between 1e-24 and 1e24.
-    max : float
+        Read from the histogram: never too low, and at most 1.6% too high between 1e-24 and 1e24.
+    min, max : float
         Exact.
     worst_sample : int or None
-        The first sample with that value, for `sample` to regenerate.
+        The first sample with the largest value, for `sample` to regenerate.
+    worst_samples : dict of int to float
+        The ten largest values, by their samples.
+    undefined : int
+        The solved samples that have no value, and are left out.
+    histogram : dict of float to int
+        By the upper edge of each bin that is not empty.
     """
 
     quantiles: dict[float, float]
+    min: float
     max: float
     worst_sample: int | None
-
-    @classmethod
-    def of(cls, histogram: Histogram) -> "Distribution":
-        """Summarise a histogram."""
-        levels, cumulative = (0.5, 0.9, 0.99, 0.999), np.cumsum(histogram.counts)
-        if cumulative[-1] == 0:
-            return Distribution(dict.fromkeys(levels, math.nan), math.nan, None)
-        largest, negated_sample = histogram.worst
-        ranks = [math.ceil(Fraction(str(level)) * int(cumulative[-1])) for level in levels]
-        values = np.minimum(_ERROR_EDGES[np.searchsorted(cumulative, ranks)], largest)
-        return Distribution(
-            dict(zip(levels, values.tolist(), strict=True)), largest, -negated_sample
-        )
+    worst_samples: dict[int, float] = field(repr=False)
+    undefined: int
+    histogram: dict[float, int] = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -185,15 +88,72 @@ class CoefficientDistribution(Distribution):
 
     median_decades: list[int]
 
-    @classmethod
-    def of(cls, histogram: Histogram, *, in_decades: bool = False) -> "CoefficientDistribution":
-        """Summarise a histogram, optionally with the log10 of its quantiles and maximum."""
-        whole, cumulative = Distribution.of(histogram), np.cumsum(histogram.decades, axis=1)
-        medians = np.count_nonzero(2 * cumulative < cumulative[:, -1:], axis=1) + _DECADES[0]
 
-        def shown(value: float) -> float:
-            return value if not in_decades else math.log10(value) if value else -math.inf
+@dataclass(frozen=True)
+class UserDistribution(Distribution):
+    """A user's statistic.
 
-        quantiles = {level: shown(value) for level, value in whole.quantiles.items()}
-        decades = [] if whole.worst_sample is None else medians.tolist()
-        return cls(quantiles, shown(whole.max), whole.worst_sample, decades)
+    Attributes
+    ----------
+    mean, standard_error : float
+        From exact sums of the values and of their rounded squares.
+    """
+
+    mean: float
+    standard_error: float
+
+
+def distribution_of(tally: Tally, name: str) -> Distribution:
+    """Summarise one measure. Pessimism is tallied as a ratio, and shown in decades."""
+
+    def shown(value: float) -> float:
+        return value if name != "pessimism" else math.log10(value) if value > 0 else -math.inf
+
+    counts = tally.counts[f"bins/{name}"]
+    cumulative, total = np.cumsum(counts), int(counts.sum())
+    worst = {sample: 0.0 - value for value, sample in tally.extremes[f"max/{name}"]}
+    quantiles, least, largest = dict.fromkeys(_LEVELS, math.nan), math.nan, math.nan
+    if total:
+        ranks = [math.ceil(Fraction(str(level)) * total) for level in _LEVELS]
+        values = np.minimum(EDGES[np.searchsorted(cumulative, ranks)], max(worst.values()))
+        quantiles = dict(zip(_LEVELS, map(shown, values.tolist()), strict=True))
+        least = shown(min(tally.extremes[f"min/{name}"], default=(math.inf, 0))[0])
+        largest = shown(max(worst.values()))
+    fields = (
+        *(quantiles, least, largest, next(iter(worst), None)),
+        {sample: shown(value) for sample, value in worst.items()},
+        int(tally.counts["status"][0]) - total,
+        {shown(float(EDGES[k])): int(counts[k]) for k in np.flatnonzero(counts)},
+    )
+    if name in ERROR_MODEL:
+        running = np.cumsum(tally.counts[f"decades/{name}"].reshape(-1, len(DECADES)), axis=1)
+        medians = np.count_nonzero(2 * running < running[:, -1:], axis=1) + DECADES[0]
+        return CoefficientDistribution(*fields, medians.tolist() if total else [])
+    if f"sum/{name}" in tally.sums:
+        sums = (Fraction(tally.sums[f"{kind}/{name}"], 2**SUM_SCALE) for kind in ("sum", "squares"))
+        return UserDistribution(*fields, *_mean_and_error(total, *sums))
+    return Distribution(*fields)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Counts in the cells of a rectangle.
+
+    Attributes
+    ----------
+    window : tuple of float
+        Left, right, bottom and top.
+    counts : ndarray
+        By rows from the bottom, as ``imshow(counts, origin="lower", extent=window)`` takes them.
+    outside : int
+        What fell in no cell.
+    """
+
+    window: tuple[float, ...]
+    counts: Counts = field(repr=False)
+    outside: int
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Grid) and all(
+            map(np.array_equal, vars(self).values(), vars(other).values())
+        )

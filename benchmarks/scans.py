@@ -1,0 +1,54 @@
+"""Measure scans: the cost of a store, the gain from a second core, and the growth of memory."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import polyspec as ps
+
+DEGREE, SAMPLES, ROUNDS = 20, 2**20, 3
+MEMORY_DEGREE = 3  # at which 10**8 samples are quickest
+
+
+def throughput(scratch: Path) -> None:
+    """Time each way in turn, and keep its best."""
+    best: dict[tuple[int, bool], float] = {}
+    for turn in range(ROUNDS):
+        for workers, stored in ((1, False), (1, True), (2, False), (2, True)):
+            out = scratch / f"{turn}-{workers}" if stored else None
+            seconds = ps.montecarlo.scan("kac", DEGREE, SAMPLES, workers=workers, out=out).seconds
+            best[workers, stored] = min(best.get((workers, stored), seconds), seconds)
+    for workers in (1, 2):
+        print(
+            f"{workers} core(s): {SAMPLES / best[workers, False]:,.0f} samples a second; stored, "
+            f"{best[workers, False] / best[workers, True]:.2f} of that (target 0.85)"
+        )
+    gains = [best[1, stored] / best[2, stored] for stored in (False, True)]
+    print(f"two cores over one: {gains[0]:.2f} unstored, {gains[1]:.2f} stored (target 1.8)")
+    for size in (SAMPLES // 4, SAMPLES):
+        out = scratch / f"size-{size}"
+        ps.montecarlo.scan("kac", DEGREE, size, out=out, block_size=size)
+        print(f"a block of {size:,} samples: {next(out.rglob('*.npz')).stat().st_size:,} bytes")
+
+
+def peak_megabytes(*options: object) -> float:
+    """Run a scan as its own process, and return that process's peak resident memory."""
+    # A small process in between, because a child starts with its parent's peak.
+    report = (
+        "import resource, subprocess, sys;"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    scan = [sys.executable, "-m", "polyspec", "scan", "--no-progress", *map(str, options)]
+    peak = int(subprocess.check_output([sys.executable, "-c", report, *scan]))
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        throughput(Path(folder))
+        for samples in (10**7, 10**8):
+            out = Path(folder, str(samples))
+            peak = peak_megabytes("--degree", MEMORY_DEGREE, "--samples", samples, "--out", out)
+            print(f"{samples:,} stored samples of degree {MEMORY_DEGREE}: peak {peak:.0f} MB")

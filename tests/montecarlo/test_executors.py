@@ -1,0 +1,121 @@
+"""Real processes: killed, stopped, run twice at once, and under Dask."""
+
+import os
+import random
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from polyspec._kernels.threads import usable_cores
+from polyspec.cli import main
+from polyspec.montecarlo import load, scan
+from polyspec.montecarlo.blocks import checked_shard
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+ROOT = Path(__file__).parents[2]
+
+
+def start(out, samples, *options):
+    command = [sys.executable, "-m", "polyspec", "scan", "--degree", "5", "--no-progress"]
+    command += ["--samples", str(samples), "--block-size", "200", "--out", out, *options]
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+
+
+def blocks_in(out):
+    return len(list(out.glob("blocks/*/*.npz")))
+
+
+def wait_for_a_block(out, process):
+    before, deadline = blocks_in(out), time.monotonic() + 120
+    while blocks_in(out) == before:
+        assert process.poll() is None
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def test_kills_at_random_moments_and_a_clean_stop(tmp_path):
+    moments = random.Random(0)
+    for kind in (signal.SIGKILL, signal.SIGKILL, signal.SIGKILL, signal.SIGTERM):
+        with start(tmp_path, 10**12) as process:
+            try:
+                wait_for_a_block(tmp_path, process)
+                time.sleep(moments.uniform(0, 0.05))
+            finally:
+                process.send_signal(kind)
+            message = process.stderr.read()
+        done = load(tmp_path)
+        assert not done.damaged
+        assert done.missing == [(done.samples, 10**12)]
+    assert process.returncode == 143
+    assert message.startswith("polyspec: stopped by SIGTERM; the finished blocks are stored")
+    total = done.samples + 1000
+    assert scan("kac", 5, total, out=tmp_path) == load(tmp_path) == scan("kac", 5, total)
+    assert not list(tmp_path.rglob("*.partial"))
+
+
+def test_two_jobs_on_the_same_shard(tmp_path):
+    jobs = [start(tmp_path / "run", 40_000, "--shard", "1/2") for _ in range(2)]
+    assert [(job.communicate()[1], job.returncode) for job in jobs] == 2 * [("", 0)]
+    assert load(tmp_path / "run") == scan("kac", 5, 40_000, block_size=200, shard="1/2")
+
+
+def test_the_documented_script(tmp_path):
+    script = ROOT / "docs" / "examples" / "scan.sbatch"
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    variables = {"PATH": path, "SLURM_ARRAY_TASK_COUNT": "10", "SLURM_ARRAY_TASK_ID": "0"}
+    subprocess.run(["bash", script, tmp_path, "1e3"], env=os.environ | variables, check=True)
+    assert load(tmp_path) == scan("kac", 20, 1000)
+
+
+@pytest.mark.parametrize(
+    ("text", "variables", "expected"),
+    [
+        ("slurm", "ARRAY_TASK_ID=5 ARRAY_TASK_COUNT=3 ARRAY_TASK_MIN=1 ARRAY_TASK_STEP=2", (2, 3)),
+        ("slurm", "PROCID=1 STEP_NUM_TASKS=4 JOB_ID=9", (1, 4)),
+        ("slurm", "PROCID=0 NTASKS=4 JOB_ID=9", (0, 1)),  # the batch script itself runs once
+        ("slurm", "ARRAY_TASK_ID=1 ARRAY_TASK_COUNT=2 PROCID=2 STEP_NUM_TASKS=3", (5, 6)),
+        ("slurm/10", "ARRAY_TASK_ID=7 ARRAY_TASK_COUNT=2 ARRAY_TASK_MIN=3", (7, 10)),
+        ("slurm", "ARRAY_TASK_ID=7 ARRAY_TASK_COUNT=2 ARRAY_TASK_MIN=3 ARRAY_TASK_MAX=7", "gaps"),
+        ("slurm", "", "run in a job array"),
+    ],
+)
+def test_shards_from_slurm(text, variables, expected, monkeypatch):
+    monkeypatch.setattr(os, "environ", dict(f"SLURM_{x}".split("=") for x in variables.split()))
+    if isinstance(expected, str):
+        with pytest.raises(ValueError, match=expected):
+            checked_shard(text)
+    else:
+        assert checked_shard(text) == expected
+
+
+def test_slurm_limits_the_cores(monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    assert usable_cores() == 1
+
+
+@pytest.mark.filterwarnings("ignore")  # Dask's own, about the worker that dies
+def test_a_dask_cluster_that_loses_a_worker(tmp_path, monkeypatch):
+    distributed, fuse = pytest.importorskip("distributed"), tmp_path / "fuse"
+    statistic = "tests.support.user_code:fatal_once"
+    expected = [scan("kac", 5, count, statistics=statistic) for count in (3000, 6000)]
+    monkeypatch.setenv("POLYSPEC_TEST_FUSE", str(fuse))
+    monkeypatch.chdir(ROOT)
+    addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **addresses) as cluster:
+        command = f"scan --degree 5 --samples 3000 --block-size 200 --statistic {statistic}"
+        options = ["--out", str(tmp_path / "run"), "--scheduler", cluster.scheduler_address]
+        assert main([*command.split(), *options]) == 0
+        assert load(tmp_path / "run") == expected[0]
+        fuse.touch()
+        with distributed.Client(cluster) as client:
+            found = scan(
+                "kac", 5, 6000, statistics=statistic, out=tmp_path / "run", scheduler=client
+            )
+            with pytest.raises(ValueError, match="raised ZeroDivisionError"):
+                scan("kac", 5, 10, statistics=lambda *_: 1 / 0, scheduler=client)
+    assert not fuse.exists()
+    assert found == load(tmp_path / "run") == expected[1]
