@@ -37,7 +37,7 @@ def test_the_mini_mast_from_two_inputs(length, p):
     assert_allclose(residues, np.einsum("pj,jq->jpq", right, left), atol=1e-7)
     assert_allclose(result.frequency[places[0]], 27.42011 / (2 * np.pi))
     assert_allclose(result.damping_ratio[places[0]], 0.32907 / np.hypot(0.32907, 27.42011))
-    expected = ps.pole_sensitivity(MINI_MAST, left, result.degree).condition
+    expected = ps.pole_sensitivity(MINI_MAST, left, int(result.degree)).condition
     assert_allclose(result.condition[places], expected, 1e-6)
 
 
@@ -81,7 +81,6 @@ def test_too_high_an_order_marks_the_rest_and_keeps_pairs(p, q):
 def test_too_low_an_order_calls_no_true_pole_spurious():
     samples = np.exp(1j * np.outer(STEPS, 0.3 * np.arange(20))) @ (1 + 0.01 * np.arange(20))
     assert ps.estimate_poles(samples, order=2).order == 2
-    assert ps.estimate_poles(samples, max_order=5).order == 5
 
 
 @pytest.mark.parametrize("order", [None, 12])
@@ -200,3 +199,41 @@ def test_an_impact(start):
     assert result.frequency[0] == pytest.approx(212.1, abs=0.15)
     assert result.damping_ratio[0] == pytest.approx(0.0009, abs=1e-4)
     assert abs(result.frequency[:, None] - [34.05, 579.0]).min(axis=0).max() < 0.1
+
+
+@pytest.mark.parametrize(("length", "noise"), [(300, 0.08), (3000, 0.03)])
+def test_a_mode_that_dies_long_before_the_record_ends(length, noise):
+    steps, count = np.arange(length), 6000 // length
+    samples = 0.9**steps * np.cos(steps) + noise * gaussian((count, length))
+    result = ps.estimate_poles(samples[:, :, None, None])
+    assert_array_equal(result.order, 2)
+    assert_allclose(result.poles[:, 0], 0.9 * np.exp(1j), atol=0.04)
+
+
+def test_more_poles_than_max_order():
+    steps = np.arange(200)[:, None]
+    samples = (0.998**steps * np.cos(steps * np.linspace(0.1, 3, 15))).sum(axis=1)
+    assert ps.estimate_poles(samples, max_order=30).order == 30
+    with pytest.warns(ps.PolyspecWarning, match="INACCURATE"):
+        ps.estimate_poles(samples, max_order=20)
+
+
+@pytest.mark.parametrize("shape", [(8, 30, 1), (12, 30, 1), (40, 1, 300)])
+def test_short_records_of_many_channels(shape):
+    poles, (length, p, q) = np.concatenate([TONES[:2], [0.9j], TONES[2:], [-0.9j]]), shape
+    right, left = real_system(poles, p, 1)
+    result = ps.estimate_poles(response(poles, right, np.tile(left, q), length).real)
+    assert_allclose(paired_with(result.poles, poles), poles, atol=1e-10)
+
+
+@pytest.mark.parametrize("rounded", [lambda x: np.round(1000 * x), lambda x: np.float32(x) + 0.0j])
+def test_rounding_that_dies_with_the_signal(rounded):
+    steps = np.arange(600)
+    samples = rounded(0.98**steps * np.cos(steps / 2)).astype(complex)
+    assert ps.estimate_poles(samples).order == 2
+
+
+@pytest.mark.parametrize("order", [30, 50])
+def test_an_order_that_interpolates_the_noise(order):
+    samples = 0.98**STEPS * np.cos(STEPS / 2) + 0.05 * gaussian((20, 100))
+    assert np.median(ps.estimate_poles(samples[:, :, None, None], order=order).order) == 2

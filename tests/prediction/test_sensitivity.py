@@ -181,8 +181,6 @@ def test_statuses():
     names = [ps.Status(code).name for code in result.status]
     assert names == ["UNSTABLE", "DEPENDENT_MODES", "INACCURATE", "NONFINITE", "OK"]
     assert_array_equal(np.isnan(result.condition[:, 0]), [1, 1, 0, 1, 0])
-    with pytest.raises(ps.PolyspecError, match="OUT_OF_RANGE"):
-        ps.pole_sensitivity([2, 0.5], None, 10**15, on_failure="raise")
     assert ps.pole_sensitivity(np.zeros((0, 3)), None, 3).gramian.shape == (0, 3, 3)
 
 
@@ -239,3 +237,29 @@ def test_systems_without_a_modal_estimate():
     assert result.estimate[0] == result.bound[0] == np.inf
     with pytest.raises(ValueError, match=r"B must have shape \(..., 2, q\)"):
         ps.gramian_condition(A, np.ones((3, 1)))
+
+
+def test_no_undamped_system_has_a_limit():
+    angles = np.linspace(0.1, 3, 100)
+    poles, (c, s) = np.exp(np.outer(angles, [1j, -1j])), (np.cos(angles), np.sin(angles))
+    rotations = np.moveaxis([[c, -s], [s, c]], 2, 0)
+    for result in (
+        ps.pole_sensitivity(poles, None, math.inf, on_failure="ignore"),
+        ps.pole_sensitivity(np.complex64(poles), None, math.inf, on_failure="ignore"),
+        ps.gramian_condition(rotations, [1, 0], on_failure="ignore"),
+    ):
+        assert_array_equal(result.status, ps.Status.UNSTABLE)
+
+
+def test_growing_poles():
+    poles, left = np.array([1.5j, 0.5, -1.1]), gaussian((3, 2))
+    result, C = ps.pole_sensitivity(poles, left, 9), projected(poles, left, 9)
+    K = krylov(poles, left / np.linalg.norm(left, axis=1, keepdims=True), 9)
+    assert_allclose(result.singular_values, scipy.linalg.svdvals(C), 1e-12)
+    assert_allclose(result.gramian, K @ K.conj().T, 1e-11)
+    assert_allclose(result.gramian_condition, np.linalg.cond(K) ** 2, 1e-11)
+    far = ps.pole_sensitivity([1.5j, 0.5], None, 10**15)
+    assert_allclose([*far.condition, *far.singular_values], [1, 1, 1.5, 0.5])
+    assert far.gramian_condition == np.inf
+    close = np.exp([1j, 1.001j])
+    assert ps.smallest_degree([1.5, *close], None, 2).degree > 1750

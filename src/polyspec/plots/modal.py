@@ -149,7 +149,7 @@ def plot_stabilisation(
     tolerances = np.array([check_nonnegative(*item) for item in names.items()])
     values = to_host(normalised(records.given.rows)[0])[0]
     is_real = not np.iscomplexobj(values)
-    orders = range(highest, 0, -2 if is_real else -1)[::-1]
+    orders = range(2, highest + 1, 2) if is_real and highest > 1 else range(1, highest + 1)
 
     points: dict[str, list[tuple[float, int]]] = {kind: [] for kind in _MARKS}
     before = np.empty((0, 2))

@@ -14,7 +14,7 @@ from polyspec._core.namespaces import (
     precision_of,
 )
 from polyspec._core.split_complex import sorting_order
-from polyspec.prediction.krylov import krylov_rows, powers_of, stacked_factor
+from polyspec.prediction.krylov import krylov_rows, powers_of, shrinkage, stacked_factor
 from polyspec.prediction.subspaces import STRIP_ENTRIES
 
 
@@ -34,12 +34,6 @@ def paired(values: Array, partners: Array | None) -> Array:
     return (values + xp.conj(xp.take_along_axis(values, places, axis=1))) / 2
 
 
-def headroom(poles: Array, steps: int) -> Array:
-    """Return what keeps the powers of a growing pole at most 1, for so many steps."""
-    moduli = abs(poles)
-    return namespace_of(poles).where(moduli > 1, moduli, 1.0) ** float(-steps)
-
-
 class Fit(NamedTuple):
     """The least-squares problem, in the coordinates of its QR factorisation, with unit columns."""
 
@@ -57,7 +51,7 @@ class Fit(NamedTuple):
         """Factor the problem, a strip of samples at a time."""
         xp, (count, length, p, q), n = namespace_of(poles), samples.shape, poles.shape[1]
         strip = min(length, max(1, STRIP_ENTRIES // (q * (n + p))))
-        table, room = powers_of(poles, strip), headroom(poles, length - 1)[:, :, None]
+        table, room = powers_of(poles, strip), shrinkage(poles)[:, :, None] ** (length - 1)
         power, step = as_complex(room), table[:, :, -1:] * poles[:, :, None]
         negligible, triangle = precision_of(poles).eps ** 2, filled((count, n, n + p), 0, poles)
         for start in range(0, length, strip):

@@ -18,16 +18,17 @@ class Projection(NamedTuple):
     solution: Array
     """X: the predictor of least norm, in the basis V."""
     departure_squared: Array
+    scale: Array
 
     @classmethod
     def of(cls, poles: Array, left: Array, degree: float, status: Array) -> Self:
         """Project the companion of some degree."""
-        xp, (triangle, power) = namespace_of(poles), Factor.of(poles, left, degree)
+        xp, (triangle, power, scale) = namespace_of(poles), Factor.of(poles, left, degree)
         factor = Conditioning.of(triangle, status)
         # The matrix is triangular, so Henrici's difference of two norms need not be taken.
         departure = squared_norms(xp.tril(factor.projected(poles), k=-1), (1, 2))
         solution = factor.coordinates(power.mT * left)
-        return cls(factor, factor.coordinates(left), solution, departure)
+        return cls(factor, factor.coordinates(scale.mT * left), solution, departure, scale)
 
     @classmethod
     def of_single_input(cls, poles: Array, degree: float) -> Self:
@@ -93,9 +94,10 @@ def limit_departure_squared(poles: Array) -> Array:
     return xp.sum((1 - squares) * (1 - earlier), axis=1)
 
 
-def is_stable(poles: Array) -> Array:
-    """Tell whether all of a row's poles are inside the unit circle."""
-    return namespace_of(poles).all(abs(poles) < 1, axis=1)
+def is_stable(poles: Array, given: Array | None = None) -> Array:
+    """Tell whether a row's poles are inside the unit circle by more than `given`'s rounding."""
+    margin = 4 * poles.shape[1] * precision_of(poles if given is None else given).eps
+    return namespace_of(poles).all(abs(poles) < 1 - margin, axis=1)
 
 
 def limit_gramian_bound(poles: Array) -> Array:

@@ -124,7 +124,6 @@ def _search(
         latest, done = Factor(*(x[:, -1:, ...] for x in current)), done + size
         reach = xp.max(abs(latest.power), axis=(1, 2, 3))
         searching = searching & (best > target) & (reach > precision_of(poles).eps)
-        searching = searching & xp.isfinite(reach)
         current = latest.followed_by(table)
         if 2 * done <= width:
             table = Factor(*(xp.concat(pair, axis=1) for pair in zip(table, current, strict=True)))

@@ -4,29 +4,27 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from polyspec._core.batching import BULK_ENTRIES, Arrays, chunk_entries, concatenate
+from polyspec._core.batching import BULK_ENTRIES, chunk_entries, concatenate
 from polyspec._core.checks import check_choice, check_integer
-from polyspec._core.host import to_host
 from polyspec._core.namespaces import (
     Array,
     ArrayLike,
     complex_dtype,
+    counting,
     filled,
     namespace_of,
     precision_of,
     real_dtype,
 )
 from polyspec._core.results import Record
-from polyspec._core.scaling import clamp
 from polyspec._core.split_complex import times_powers
-from polyspec._core.status import ON_FAILURE, OnFailure, Status, all_ok, first_failure, flag
+from polyspec._core.status import ON_FAILURE, OnFailure, all_ok, first_failure
 from polyspec._kernels import entry_point
+from polyspec.prediction.attempts import USUAL_MAX_ORDER, Attempt, Window, fit_automatically
 from polyspec.prediction.modes import MAX_POLES, finish, flag_overflow
 from polyspec.prediction.records import Records, normalised
-from polyspec.prediction.selection import Model, fit_model
-from polyspec.prediction.subspaces import STRIP_ENTRIES, Subspaces, hankel_sides
-
-_USUAL_MAX_ORDER = 100
+from polyspec.prediction.selection import Model
+from polyspec.prediction.subspaces import STRIP_ENTRIES, hankel_sides
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,17 +52,15 @@ class PoleEstimate(Record):
         The norm of each pole's term, over that of the samples.
     spurious : bool array, shape (..., n)
         Whether the fit is as good without the pole, but for what noise would explain.
-    order : integer array, shape (...)
-        The number of poles that are not spurious.
+    order, degree : integer array, shape (...)
+        The number of poles that are not spurious, and the degree of the predictor that gave them.
     residual : array, shape (...)
         The norm of the misfit of all n terms, over that of the samples.
     singular_values : array, shape (..., k)
-        Those of the Hankel matrix, over the largest. A gap among them marks the order.
+        Those of the whole record's Hankel matrix, over the largest. A gap among them marks the order.
     status : int8 array, shape (...)
-        Values of `Status`. ``INACCURATE`` means that the poles fit far worse than their subspace
-        does, as with a delay or a polynomial trend.
-    degree : int
-        That of the predictor.
+        Values of `Status`. ``INACCURATE`` means that there are over `max_order` poles, or
+        that they fit far worse than their subspace does.
 
     Examples
     --------
@@ -84,10 +80,10 @@ class PoleEstimate(Record):
     strength: Array
     spurious: Array
     order: Array
+    degree: Array
     residual: Array
     singular_values: Array
     status: Array
-    degree: int
 
 
 @entry_point
@@ -97,7 +93,7 @@ def estimate_poles(
     order: int | None = None,
     degree: int | None = None,
     dt: float | None = None,
-    max_order: int = _USUAL_MAX_ORDER,
+    max_order: int = USUAL_MAX_ORDER,
     on_failure: OnFailure = "warn",
 ) -> PoleEstimate:
     """Fit damped exponentials to evenly spaced, noisy samples, by linear prediction.
@@ -143,66 +139,52 @@ def estimate_poles(
     entries = max(min((length - records.degree) * p * columns, STRIP_ENTRIES), length * p * q)
     step, count = max(1, chunk_entries(rows, BULK_ENTRIES // 4) // entries), rows.shape[0]
     parts = [
-        next(_estimates(records, rows[k : min(k + step, count), ...], [records.order], max_order))
+        _estimate(records, rows[k : min(k + step, count), ...], max_order)
         for k in range(0, count, step)
     ] or [_no_estimates(records)]
-    width = max(model.poles.shape[1] for model, _ in parts)
-    joined = concatenate([(*model.padded(width), *rest) for model, rest in parts])
-    return _result(records, Model(*joined[:-2]), joined[-2:], on_failure)
+    width = max(attempt.model.poles.shape[1] for attempt, _ in parts)
+    padded = ((x._replace(model=x.model.padded(width)), values) for x, values in parts)
+    *arrays, values = concatenate([(*attempt.flat(), values) for attempt, values in padded])
+    return _result(records, Attempt.of(tuple(arrays)), values, on_failure)
 
 
 def estimates_by_order(records: Records, orders: Iterable[int]) -> Iterator[PoleEstimate]:
-    """Fit at several orders, from one factorisation."""
-    for model, rest in _estimates(records, records.given.rows, orders, _USUAL_MAX_ORDER):
-        yield _result(records, model, rest, "ignore")
-
-
-def _estimates(
-    records: Records, rows: Array, orders: Iterable[int | None], max_order: int
-) -> Iterator[tuple[Model, Arrays]]:
-    """Yield a model for each order, with the singular values and the status."""
-    xp, (samples, exponents, screened) = namespace_of(rows), normalised(rows)
-    subspaces, floor = Subspaces.of(samples, records.degree), records.rounding_level(samples)
-    most, tails = min(max_order, records.highest_order), subspaces.tails()
-    signal = subspaces.signal_ranks(records.shape, records.degree, floor, most)
-    values = subspaces.singular_values
-    values = values / xp.where(values[:, :1] > 0, values[:, :1], 1.0)
-
-    def tail(ranks: Array) -> Array:
-        return xp.take_along_axis(tails, ranks[:, None], axis=1)[:, 0] + floor**2 * tails[:, 0]
-
-    def variance(ranks: Array) -> Array:
-        shorter, longer = hankel_sides(records.shape, records.degree)
-        used = xp.astype(ranks, tails.dtype)
-        return tail(ranks) / ((shorter - used) * (longer - used))
-
+    """Fit at several orders, from one factorisation. The amplitudes are those of scaled samples."""
+    window = _whole_window(records, normalised(records.given.rows)[0])
     for order in orders:
-        ranks = xp.clip(subspaces.numerical_ranks(floor) if order else signal, max=order or most)
-        # At too low an order, most of the misfit is signal.
-        share = xp.where(signal > ranks, clamp(variance(signal) / variance(ranks), 0, 1), 1.0)
-        width, prune = order or int(to_host(xp.max(ranks))), order is None
-        model, status = fit_model(
-            samples, subspaces.vectors, ranks, share, width=width, floor=floor, prune=prune
-        )
-        if prune:
-            model = model.padded(int(to_host(xp.max(xp.count_nonzero(model.genuine, axis=1)))))
-        unexplained = model.residual > 0.05 + 10 * xp.sqrt(tail(ranks) / tails[:, 0])
-        status = flag(first_failure(screened, status), unexplained, Status.INACCURATE)
-        yield model._replace(right=times_powers(model.right, exponents)), (values, status)
+        yield _result(records, window.fit(order, order), window.subspaces.singular_values, "ignore")
 
 
-def _no_estimates(records: Records) -> tuple[Model, Arrays]:
+def _whole_window(records: Records, samples: Array) -> Window:
+    return Window.of(samples, records.shape[0], records.degree, records.rounding_level(samples))
+
+
+def _estimate(records: Records, rows: Array, max_order: int) -> tuple[Attempt, Array]:
+    """Return the fit of some records, and their singular values."""
+    (samples, exponents, screened), order = normalised(rows), records.order
+    window = _whole_window(records, samples)
+    model, status, degree = (
+        window.fit(order, order) if order else fit_automatically(records, window, max_order)
+    )
+    model = model._replace(right=times_powers(model.right, exponents))
+    return Attempt(model, first_failure(screened, status), degree), window.subspaces.singular_values
+
+
+def _no_estimates(records: Records) -> tuple[Attempt, Array]:
     """Return the arrays for an empty batch."""
     rows, n, (_, p, q) = records.given.rows, records.order or 0, records.shape
     left, right = (filled((0, n, k), 0, rows, complex_dtype(rows)) for k in (q, p))
     sizes, residual = (filled(shape, 0, rows, real_dtype(rows)) for shape in ((0, n), (0,)))
     rank = hankel_sides(records.shape, records.degree)[0]
     model = Model(left[:, :, 0], left, right, sizes, sizes, sizes > 0, residual)
-    return model, (filled((0, rank), 0, sizes), all_ok(rows))
+    return Attempt(model, all_ok(rows), counting(0, rows)), filled((0, rank), 0, sizes)
 
 
-def _result(records: Records, model: Model, rest: Arrays, on_failure: OnFailure) -> PoleEstimate:
-    xp, poles, (singular_values, status) = namespace_of(model.poles), model.poles, rest
+def _result(
+    records: Records, attempt: Attempt, values: Array, on_failure: OnFailure
+) -> PoleEstimate:
+    xp, (model, status, degree), poles = namespace_of(values), attempt, attempt.model.poles
+    values = values / xp.where(values[:, :1] > 0, values[:, :1], 1.0)
     angle, decay = xp.atan2(xp.imag(poles) + 0.0, xp.real(poles)), -xp.log(abs(poles))
     rate = xp.hypot(angle, decay)
     is_constant = rate <= 64 * precision_of(records.given.rows).eps
@@ -211,7 +193,7 @@ def _result(records: Records, model: Model, rest: Arrays, on_failure: OnFailure)
     fields = (
         *(poles, model.left, model.right.mT, frequency, xp.where(model.condition > 0, ratio, 0.0)),
         *(model.condition, model.strength, ~model.genuine),
-        *(xp.count_nonzero(model.genuine, axis=1), model.residual, singular_values),
+        *(xp.count_nonzero(model.genuine, axis=1), degree, model.residual, values),
     )
     status = flag_overflow(status, records.given, model.right, frequency)
-    return PoleEstimate(*(*finish(records.given, status, on_failure, *fields), records.degree))
+    return PoleEstimate(*finish(records.given, status, on_failure, *fields))

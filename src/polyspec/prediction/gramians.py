@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from polyspec._core.batching import Arrays, in_chunks
 from polyspec._core.checks import check_choice, check_integer
 from polyspec._core.dense import adjoint, invert_each, solve_each
-from polyspec._core.inputs import as_batch, as_matrices, broadcast_together
+from polyspec._core.inputs import as_matrices, broadcast_together
 from polyspec._core.namespaces import Array, ArrayLike, as_complex, namespace_of, widened
 from polyspec._core.results import Record
 from polyspec._core.split_complex import largest_exponents, times_powers
@@ -29,7 +29,7 @@ from polyspec.prediction.krylov import (
     stacked_factor,
     two_norms,
 )
-from polyspec.prediction.modes import MAX_POLES, finish, unit_rows
+from polyspec.prediction.modes import MAX_POLES, as_columns, finish, unit_rows
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,7 +76,7 @@ def gramian_condition(
     A : array_like, shape (..., n, n)
         With its eigenvalues inside the unit circle, and n at most 2,000.
     B : array_like, shape (..., n, q)
-        The inputs. For the observability Gramian, pass the adjoints of A and C.
+        The inputs; a vector is one. For the observability Gramian, pass the adjoints of A and C.
     on_failure : {"warn", "raise", "ignore"}
         What to do about a status other than OK.
 
@@ -92,7 +92,7 @@ def gramian_condition(
     """
     check_choice("on_failure", on_failure, ON_FAILURE)
     system = as_matrices("A", A, like=B)
-    inputs = as_batch("B", B, ("n", "q"), like=system.rows)
+    inputs = as_columns("B", B, system.rows)
     n = check_integer("the order of A", system.rows.shape[1], 1, MAX_POLES)
     if inputs.rows.shape[1] != n or inputs.rows.shape[2] == 0:
         shape = (*inputs.shape, *inputs.rows.shape[1:])
@@ -107,10 +107,10 @@ def gramian_condition(
 
 def _measure(A: Array, B: Array) -> Arrays:
     xp, status = namespace_of(A), flag_nonfinite(flag_nonfinite(all_ok(A), A), B)
-    A, B = (widened(replace_failures(x, status, 0.0)) for x in (A, B))
+    given, (A, B) = A, (widened(replace_failures(x, status, 0.0)) for x in (A, B))
     B = times_powers(B, -largest_exponents(B, (1, 2)))
     poles, basis = map(as_complex, xp.linalg.eig(A))
-    status = flag(status, ~is_stable(poles), Status.UNSTABLE)
+    status = flag(status, ~is_stable(poles, given), Status.UNSTABLE)
     triangle, power = first_factor(B), adjoint(replace_failures(A, status, 0.0))
     for _ in range(doublings_to_limit(A)):
         triangle, power = stacked_factor(triangle, triangle @ power), power @ power

@@ -48,16 +48,24 @@ def doublings_to_limit(like: Array) -> int:
     return precision_of(like).fraction_bits + 8
 
 
+def shrinkage(poles: Array) -> Array:
+    """Return what brings each pole that is outside the unit circle on to it, and else 1."""
+    return 1 / namespace_of(poles).where(abs(poles) > 1, abs(poles), 1.0)
+
+
 class Factor(NamedTuple):
-    """R and the diagonal of Z**degree, of shapes (..., n, n) and (..., 1, n)."""
+    """R and the diagonal of Z**degree, shaped (..., n, n) and (..., 1, n), times `scale`."""
 
     triangle: Array
     power: Array
+    scale: Array
+    """What keeps the column of a growing pole in range. No condition number depends on it."""
 
     @classmethod
     def of(cls, poles: Array, left: Array, degree: float) -> "Factor":
         """Reach a degree, which may be infinite, by doubling."""
-        first = factor = cls(first_factor(left), poles[:, None, :])
+        scale = shrinkage(poles)[:, None, :]
+        first = factor = cls(first_factor(left) * scale, poles[:, None, :] * scale, scale)
         bits = "0" * doublings_to_limit(poles) if degree == math.inf else f"{degree:b}"[1:]
         for bit in bits:
             factor = factor.followed_by(factor)
@@ -66,10 +74,14 @@ class Factor(NamedTuple):
 
     def followed_by(self, later: Self) -> "Factor":
         """Add two degrees."""
-        xp = namespace_of(self.power)
-        lower = later.triangle * xp.conj(self.power)
-        upper = xp.broadcast_to(self.triangle, lower.shape)
-        return Factor(stacked_factor(upper, lower), self.power * later.power)
+        xp, power, scale = (
+            namespace_of(self.power),
+            self.power * later.power,
+            self.scale * later.scale,
+        )
+        upper, lower = self.triangle * later.scale, later.triangle * xp.conj(self.power)
+        power = xp.where(scale < 1, power / abs(power), power)
+        return Factor(stacked_factor(upper, lower), power, scale)
 
 
 class Conditioning(NamedTuple):
@@ -107,13 +119,14 @@ class Conditioning(NamedTuple):
         """Return V* X, for any X that solves K X = right_side."""
         return adjoint(self.inverse) @ times_powers(right_side, -self.exponents.mT)
 
-    def gramian_condition(self) -> Array:
-        """Return the 2-norm condition number of R* R."""
+    def gramian_condition(self, scale: Array | float = 1.0) -> Array:
+        """Return the 2-norm condition number of R* R, once a `Factor`'s scale is taken off R."""
         xp = namespace_of(self.triangle)
         relative = self.exponents - xp.max(self.exponents, axis=2, keepdims=True)
-        pair = times_powers(self.triangle, relative), times_powers(self.inverse, -relative.mT)
-        product = (two_norms(pair[0]) * two_norms(pair[1])) ** 2
-        return xp.where(xp.isfinite(self.condition[:, 0]), product, xp.inf)
+        upper = times_powers(self.triangle, relative) / scale
+        inverse = times_powers(self.inverse.mT, -relative) * scale
+        product = (two_norms(upper) * two_norms(inverse)) ** 2
+        return xp.where(xp.isfinite(self.condition[:, 0]) & ~xp.isnan(product), product, xp.inf)
 
 
 def two_norms(matrices: Array) -> Array:

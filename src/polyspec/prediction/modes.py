@@ -55,15 +55,13 @@ class Modes:
         check_integer("the number of poles", n, 1, MAX_POLES)
         if left is None:
             left = filled((n, 1), 1, like, real_dtype(like))
-        entries = as_batch("left", left, (), like=like)
-        shape = entries.shape + (1,) * (len(entries.shape) == 1)
-        if len(shape) < 2 or shape[-2] != n or shape[-1] == 0:
+        xp, vectors = namespace_of(like), as_columns("left", left, like)
+        if vectors.rows.shape[1] != n:
+            shape = (*vectors.shape, *vectors.rows.shape[1:])
             raise ValueError(
-                f"left must have shape (..., {n}, q), with a row for each pole, not {entries.shape}"
+                f"left must have shape (..., {n}, q), a row for each pole, not {shape}"
             )
-        check_integer("the number of columns of left", shape[-1], 1, MAX_POLES)
-        xp = namespace_of(like)
-        vectors = as_batch("left", xp.reshape(entries.rows, shape), ("n", "q"))
+        check_integer("the number of columns of left", vectors.rows.shape[2], 1, MAX_POLES)
         dtype = xp.result_type(like, vectors.rows)
         pair = broadcast_together(poles=values.astype(dtype), left=vectors.astype(dtype))
         values, vectors = map(borrow, pair)
@@ -80,6 +78,13 @@ class Modes:
     def check_entries(self, entries_per_row: int) -> None:
         """Refuse a result that is too large."""
         check_entries("degree", max(1, self.left.shape[0]) * entries_per_row)
+
+
+def as_columns(name: str, value: ArrayLike, like: Array) -> Batch:
+    """Convert matrices of shape (..., n, q), or a vector as one column."""
+    entries = as_batch(name, value, (), like=like)
+    shape = entries.shape + (1,) * (len(entries.shape) == 1)
+    return as_batch(name, namespace_of(entries.rows).reshape(entries.rows, shape), ("n", "q"))
 
 
 def finish(given: Batch, status: Array, on_failure: OnFailure, *results: Array) -> Arrays:

@@ -6,7 +6,7 @@ from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks
 from polyspec._core.checks import check_choice, check_flag, check_integer, check_order
 from polyspec._core.dense import adjoint, identity_like, orthonormalised, squared_norms
 from polyspec._core.host import any_true
-from polyspec._core.inputs import as_matrix_polynomials
+from polyspec._core.inputs import as_matrices
 from polyspec._core.namespaces import (
     Array,
     ArrayLike,
@@ -233,7 +233,7 @@ def _checked(
     if backward:
         status = flag(status, xp.any(modes.poles == 0, axis=1), Status.OUT_OF_RANGE)
     if nearest is not None:
-        guess = as_matrix_polynomials(nearest, like=given.restore(given.rows))
+        guess = as_matrices("nearest", nearest, ("degree + 1",), like=given.restore(given.rows))
         shape, wanted = (*guess.shape, *guess.rows.shape[1:]), (*given.shape, degree + 1, q, q)
         fits = all(a in (1, b) for a, b in zip(guess.shape[::-1], given.shape[::-1], strict=False))
         if shape[-3:] != wanted[-3:] or len(shape) > len(wanted) or not fits:

@@ -33,6 +33,7 @@ class Records:
     given: Batch
     order: int | None
     degree: int
+    degree_is_free: bool
     dt: float
 
     @classmethod
@@ -57,9 +58,9 @@ class Records:
                 f"{lowest + spare}; the shape is (T,), (T, p) or (..., T, p, q)"
             )
         highest = min(length - spare, MAX_COLUMNS // q - 1)
-        if degree is None:
+        if is_free := degree is None:
             columns = _USUAL_COLUMNS // (2 if length * p > _LONG_RECORD else 1)
-            usual = max(columns // q - 1, 2 * lowest)
+            usual = max(columns // q - 1, 2 * lowest, min(8, 4096 // q - 1))
             degree = min(max(min((length - 1) // 2, usual), lowest), highest)
         degree = check_integer(f"degree for {length} samples", degree, lowest, highest)
         if dt is not None and check_nonnegative("dt", dt) == 0:
@@ -68,7 +69,7 @@ class Records:
             raise ValueError(
                 "samples holds NaN or infinity; fill the gaps, or cut the record there"
             )
-        return cls(given, order, degree, 1.0 if dt is None else float(dt))
+        return cls(given, order, degree, is_free, 1.0 if dt is None else float(dt))
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -17,7 +17,7 @@ from polyspec._core.namespaces import (
 )
 from polyspec._core.split_complex import sorting_order
 from polyspec._core.status import all_ok
-from polyspec.prediction.amplitudes import Fit, headroom, noise_allowance, paired, partners_of
+from polyspec.prediction.amplitudes import Fit, noise_allowance, paired, partners_of
 from polyspec.prediction.krylov import Conditioning, Factor
 from polyspec.prediction.subspaces import projected_modes
 
@@ -61,7 +61,7 @@ def fit_model(
     samples: Array,
     vectors: Array,
     ranks: Array,
-    noise_share: Array,
+    noise: Array,
     *,
     width: int,
     floor: float,
@@ -69,8 +69,8 @@ def fit_model(
 ) -> tuple[Model, Array]:
     """Fit as many poles as each row's rank, and return them in `width` places, with the status.
 
-    `noise_share` is the part of the squared misfit that is noise. `prune` fits again without the
-    spurious poles.
+    `noise` has two columns: the part of the squared misfit that is noise, and the least that its
+    variance can be. `prune` fits again without the spurious poles.
     """
     xp, (_, length, _, q) = namespace_of(samples), samples.shape
     degree = vectors.shape[2] // q - 1
@@ -85,23 +85,23 @@ def fit_model(
         usable = xp.log(abs(poles)) * (length - 1) < 0.9 * math.log(precision_of(poles).huge)
         return *(_padded(x, width) for x in (poles, left, usable)), status
 
-    def fit(samples: Array, share: Array, poles: Array, left: Array, usable: Array) -> Arrays:
+    def fit(samples: Array, noise: Array, poles: Array, left: Array, usable: Array) -> Arrays:
         order = xp.argsort(xp.astype(~usable, xp.int8), axis=1, stable=True)
         solve = functools.partial(_fit_some, degree, floor)
-        arrays = [samples, share, *_reordered(order, poles, left)]
+        arrays = [samples, noise, *_reordered(order, poles, left)]
         return by_key(xp.count_nonzero(usable, axis=1), solve, arrays)
 
     *modes, status = by_key(ranks, find, [vectors])
-    model = Model(*fit(samples, noise_share, *modes))
+    model = Model(*fit(samples, noise, *modes))
     if prune:
         spurious = xp.count_nonzero(model.genuine, axis=1) < xp.count_nonzero(modes[2], axis=1)
-        arrays = [samples, 0 * noise_share, model.poles, model.left, model.genuine]
+        arrays = [samples, 0 * noise, model.poles, model.left, model.genuine]
         model = Model(*revise_rows(model, spurious, fit, arrays))
     return model, status
 
 
 def _fit_some(
-    degree: int, floor: float, n: int, samples: Array, share: Array, poles: Array, left: Array
+    degree: int, floor: float, n: int, samples: Array, noise: Array, poles: Array, left: Array
 ) -> Arrays:
     """Fit the first n modes."""
     xp, (count, length, p, q), width = namespace_of(poles), samples.shape, poles.shape[1]
@@ -116,10 +116,11 @@ def _fit_some(
     fit = Fit.of(samples, poles, left)
     amplitudes = paired(fit.unit_amplitudes(), partners)
     variance = fit.unexplained / max(1, length * p * q - n * (p + q))
+    share, variance = noise[:, 0], xp.maximum(variance, noise[:, 1])
     allowed = share * (noise_allowance((length, p, q)) * variance + floor**2 * total)
     genuine = ~fit.dispensable(xp.where(share > 0, allowed, -1.0), partners)
 
-    factor = Factor.of(poles, left * headroom(poles, degree)[:, :, None], degree)
+    factor = Factor.of(poles, left, degree)
     condition = Conditioning.of(factor.triangle, all_ok(poles)).condition
     strength = xp.sqrt(squared_norms(amplitudes) / total[:, None])
     right = amplitudes * paired(fit.scales, partners)

@@ -33,7 +33,7 @@ class PoleSensitivity(Record):
     singular_values : array, shape (..., n)
         Of C, descending. For q = 1 they are from the closed form (18).
     gramian : array, shape (..., n, n)
-        ``K @ K*``.
+        ``K @ K*``; infinite where a growing pole makes it overflow.
     gramian_condition : array, shape (...)
         In the 2-norm. Its square root is the condition number of the eigenvectors of C.
     singular_value_bounds : array, shape (..., 2)
@@ -114,13 +114,13 @@ def pole_sensitivity(
     modes = Modes.checked(poles, left)
     status, (_, n, q) = modes.status, modes.left.shape
     if isinstance(degree, float) and degree == math.inf:
-        status = flag(status, ~bounds.is_stable(modes.poles), Status.UNSTABLE)
+        status = flag(status, ~bounds.is_stable(modes.poles, modes.given.rows), Status.UNSTABLE)
     else:
         degree = modes.checked_degree(degree)
     modes.check_entries(n * n)
     arrays = [replace_failures(modes.poles, status, 0.0), unit_rows(modes.left), status]
     *fields, status = in_chunks(functools.partial(_measure, degree), arrays, n * (n + q))
-    status = flag_overflow(status, modes.given, *fields[:4])
+    status = flag_overflow(status, modes.given, *fields[:3])
     return PoleSensitivity(*finish(modes.given, status, on_failure, *fields))
 
 
@@ -136,7 +136,8 @@ def _measure(degree: float, poles: Array, left: Array, status: Array) -> Arrays:
     else:
         projected = factor.projected(poles)
         singular_values = xp.linalg.svdvals(xp.where(xp.isfinite(projected), projected, 0.0))
-    triangle = times_powers(factor.triangle, factor.exponents)
+    triangle = times_powers(factor.triangle, factor.exponents) / projection.scale
+    gramian = adjoint(triangle) @ triangle
     enclosure = bounds.singular_value_bounds(projection)
     single_departure = bounds.limit_departure_squared(poles) + squared_norms(
         single.solution, (1, 2)
@@ -146,8 +147,8 @@ def _measure(degree: float, poles: Array, left: Array, status: Array) -> Arrays:
         factor.condition,
         projection.departure_squared,
         singular_values,
-        adjoint(triangle) @ triangle,
-        factor.gramian_condition(),
+        xp.where(xp.isnan(gramian), xp.inf, gramian),
+        factor.gramian_condition(projection.scale),
         enclosure,
         enclosure[:, 1] / enclosure[:, 0],
         bounds.departure_bounds(single, extremes, singular_values, q),
@@ -155,7 +156,7 @@ def _measure(degree: float, poles: Array, left: Array, status: Array) -> Arrays:
         single.or_else(bounds.smith_bounds(poles, single_departure), xp.inf),
         single.or_else(single.factor.condition, xp.inf),
         xp.stack([least, largest], axis=1),
-        single.or_else(single.factor.gramian_condition(), xp.inf),
+        single.or_else(single.factor.gramian_condition(single.scale), xp.inf),
         xp.where(bounds.is_stable(poles), 1 / xp.prod(abs(poles), axis=1), xp.inf),
         bounds.limit_gramian_bound(poles),
         factor.status,

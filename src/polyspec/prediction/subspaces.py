@@ -71,16 +71,30 @@ class Subspaces(NamedTuple):
     def signal_ranks(self, shape: tuple[int, ...], degree: int, floor: float, most: int) -> Array:
         """Find the last singular value that is too large to be noise like the ones after it.
 
-        Past `most` it must also end in a gap, which the slope of a filter's stopband does not.
+        Noise that is not white, or that dies with the signal as rounding does, makes a long slope.
+        So past `most` the values must end in a gap, and a slope that gets there is cut at its top.
         """
         xp, values = namespace_of(self.vectors), self.singular_values
         limits = _noise_limits(shape, degree, is_complex(self.vectors))
         limits = np.minimum(limits, precision_of(values).eps ** (-2 / 3))
-        leading, places = values[:, :-1], counting(values.shape[1] - 1, values)
-        stands_out = leading**2 > from_host(limits, values, values.dtype) * self.tails()[:, 1:-1]
-        stands_out = stands_out & ((places < most) | (leading > 4 * values[:, 1:]))
-        ranks = xp.where(stands_out & (leading > floor * values[:, :1]), places + 1, 0)
-        return xp.max(xp.concat([filled((values.shape[0], 1), 0, ranks), ranks], axis=1), axis=1)
+        leading, ranks = values[:, :-1], counting(values.shape[1] - 1, values) + 1
+        is_resolved, drops = leading > floor * values[:, :1], leading / values[:, 1:]
+        large = leading**2 > from_host(limits, values, values.dtype) * self.tails()[:, 1:-1]
+        large = large & is_resolved
+
+        def last(mask: Array) -> Array:
+            none = filled((values.shape[0], 1), 0, ranks)
+            return xp.max(xp.concat([none, xp.where(mask, ranks, 0)], axis=1), axis=1)
+
+        found, gap = last(large & (ranks <= most)), last(large & (drops > 10) & (ranks <= most))
+        has_top, runs_on = (gap > 0) & (gap <= most - 20), last(large & (ranks == most + 1)) > 0
+        found = xp.maximum(found, last(large & (drops > 4)))
+        found = xp.where(runs_on, xp.where(has_top, gap, xp.clip(found, min=most + 1)), found)
+        if is_complex(self.vectors):
+            return found
+        # A real mode has two close singular values, of which only one may have passed.
+        is_half = (ranks == found[:, None]) & (drops < 1.5) & (ranks < min(most, len(limits)))
+        return found + xp.count_nonzero(is_half, axis=1)
 
 
 def hankel_sides(shape: tuple[int, ...], degree: int) -> list[int]:
