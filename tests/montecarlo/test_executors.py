@@ -116,6 +116,6 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path, monkeypatch):
                 "kac", 5, 6000, statistics=statistic, out=tmp_path / "run", scheduler=client
             )
             with pytest.raises(ValueError, match="raised ZeroDivisionError"):
-                scan("kac", 5, 10, statistics=lambda *_: 1 / 0, scheduler=client)
+                scan("kac", 5, 10, statistics=lambda *_: 1 / 0, scheduler=client, out=fuse)
     assert not fuse.exists()
     assert found == load(tmp_path / "run") == expected[1]

@@ -72,6 +72,25 @@ def test_blocks_pieces_and_workers_change_nothing(monkeypatch):
     assert_same_bits(found.roots, ps.polyroots(sample("littlewood", 5, range(1000))))
 
 
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("method", ["auto", "qr"])
+def test_an_irregular_row_changes_no_other(dtype, method):
+    rows = sample("kac", 8, range(200), dtype=dtype)
+    rows[0, 0], rows[1, -1], rows[2, 3], rows[3] = 0, 0, np.nan, rows[3].real
+    whole, split = (
+        scan(rows, 8, 200, method=method, statistics="all", block_size=k) for k in (200, 3)
+    )
+    assert whole == split
+
+
+@pytest.mark.parametrize(("offset", "spread"), [(1, 1e-9), (0.1, 0), (0, 1e-170), (-1e300, 1e290)])
+def test_the_standard_error_of_a_narrow_statistic(offset, spread):
+    values = (offset + spread * sample("kac", 2, range(400))[:, 0]).tolist()
+    result = scan("kac", 2, 400, statistics={"x": lambda c, _: offset + spread * c[:, 0]})
+    expected = statistics.stdev(values) / 20
+    assert result.statistics["x"].standard_error == pytest.approx(expected, rel=1e-15, abs=0)
+
+
 def test_cases_are_compared_on_the_same_samples():
     result = scan("uniform", [4, 3], 200, method=["qr", "auto"])
     alone = [scan("uniform", n, 200, method=name) for n in (4, 3) for name in ("qr", "auto")]
@@ -147,6 +166,8 @@ def test_a_statistic_of_any_sign_and_size_is_summed_exactly():
         ({"statistics": "forward_error"}, "statistics for kac must be one of"),
         ({"statistics": lambda coeffs, roots: roots}, "one real number for each sample"),
         ({"statistics": [lambda *_: 0, lambda *_: 1]}, "is taken"),
+        ({"statistics": {"real_roots": user_code.trace}}, "is taken"),
+        ({"window": (1e308, 1.7e308, 0, 1)}, "window must be"),
         ({"window": (0, 0, 0, 1)}, "window must be"),
         ({"shard": "3/3"}, "counting from 0"),
         ({"keep_roots": True, "block_size": 10**9}, "block_size must be"),

@@ -1,4 +1,5 @@
 import errno
+import functools
 import json
 import os
 import shutil
@@ -75,11 +76,31 @@ def test_another_configuration_is_refused(tmp_path, change, named):
     assert load(tmp_path).requested == 10
 
 
+def test_equal_numbers_that_are_written_differently(tmp_path):
+    options = {"ensemble": user_code.cauchy, "out": tmp_path}
+    run(10, parameters={"scale": 2}, window=(-0.0, 1, 0, 1), **options)
+    assert not run(20, parameters={"scale": 2}, window=(0, 1, 0, 1), **options).damaged
+    with pytest.raises(ValueError, match=r"2\} there, and .*2\.0\} here"):
+        run(30, parameters={"scale": 2.0}, window=(0, 1, 0, 1), **options)
+    assert load(tmp_path).samples == 20
+
+
+def test_other_arguments_of_a_statistic_are_refused(tmp_path):
+    def inside(coeffs, roots, radius):
+        return (abs(roots) < radius).sum(axis=1)
+
+    for samples in (10, 20):
+        run(samples, out=tmp_path, statistics=functools.partial(inside, radius=1))
+    with pytest.raises(ValueError, match="arguments of a statistic"):
+        run(30, out=tmp_path, statistics=functools.partial(inside, radius=2))
+    assert main(["report", str(tmp_path), "--csv", str(tmp_path / "manifest.json")]) == 2
+
+
 def test_a_changed_file_is_refused(tmp_path):
     np.save(path := tmp_path / "mine.npy", [[1, 2], [3, 4]])
     scan(path, None, None, out=tmp_path / "run")
     np.save(path, [[1, 2], [3, 5]])
-    with pytest.raises(ValueError, match=r"the samples of mine\.npy have changed"):
+    with pytest.raises(ValueError, match=r"the samples of mine\.npy, or"):
         scan(path, None, None, out=tmp_path / "run")
 
 

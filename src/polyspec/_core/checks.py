@@ -1,5 +1,6 @@
 """Checks on options and sizes."""
 
+import contextlib
 import math
 import numbers
 import operator
@@ -51,9 +52,10 @@ def check_nonnegative(name: str, value: Any, *, below: float = math.inf) -> floa
     """Return an option as a float, if it is a real number from 0 up to a limit."""
     if not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {value!r}")
-    if not 0 <= float(value) < below:
-        raise ValueError(f"{name} must be in [0, {below:g}), not {value!r}")
-    return float(value)
+    with contextlib.suppress(OverflowError):
+        if 0 <= float(value) < below:
+            return float(value)
+    raise ValueError(f"{name} must be in [0, {below:g}), not {value!r}")
 
 
 def as_generator(rng: Any) -> np.random.Generator:

@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import logging
 import signal
 from collections.abc import Iterator
 from decimal import Decimal, InvalidOperation
@@ -132,7 +133,10 @@ def scan_command(as_json: bool, **options: Any) -> None:
             parameters["coeffs"] = _polynomial_in(parameters["coeffs"])
         options |= {name: _items(options[name]) for name in ("degree", "method", "statistics")}
         options |= {"degree": [*map(_whole_number, options["degree"])], "parameters": parameters}
-        with _stopping_on_sigterm():
+        with _stopping_on_sigterm(), contextlib.ExitStack() as stack:
+            if options["scheduler"]:  # Dask logs tracebacks, of errors that we report in a line
+                stack.callback(logging.disable, logging.root.manager.disable)
+                logging.disable(logging.ERROR)
             result = scan(**options)
     except (ValueError, TypeError) as error:
         raise click.UsageError(str(error)) from error

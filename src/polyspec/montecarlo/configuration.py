@@ -3,7 +3,6 @@
 import dataclasses
 import hashlib
 import json
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -28,6 +27,8 @@ ERROR_MODEL = ("predicted_error", "observed_error", "pessimism")
 
 STATISTICS = (*OTHER_KINDS, "condition", *ERROR_MODEL, "forward_error")
 """The names of the statistics that a scan gathers on request."""
+
+_OUR_NAMES = (BACKWARD_ERROR, "scan", "real_roots", "root_density", "predicted_observed")
 
 MAX_BLOCK_SIZE = 2**40
 _MAX_KEPT_ENTRIES = 2**26
@@ -84,7 +85,8 @@ class Configuration:
         if "qr" in self.method or set(self.statistics) & set(ERROR_MODEL):
             check_order("degree", max(self.degree))
         left, right, bottom, top = self.window
-        if not all(1e-305 < side < math.inf for side in (right - left, top - bottom)):
+        in_range = all(abs(edge) < 1e305 for edge in self.window)
+        if not (in_range and min(right - left, top - bottom) > 1e-304):
             raise ValueError(f"window must be a finite left, right, bottom, top, not {self.window}")
         check_integer("resolution", self.resolution, 0, _MAX_RESOLUTION)
         check_integer("block_size", self.block_size, 1, self.largest_block)
@@ -113,20 +115,25 @@ class Configuration:
 
     def identity(self) -> str:
         """Return a hash of every field."""
-        text = json.dumps(dataclasses.asdict(self), sort_keys=True, separators=(",", ":"))
-        return hashlib.sha256(text.encode()).hexdigest()
+        return hashlib.sha256(_canonical(vars(self)).encode()).hexdigest()
 
     def differences(self, stored: "Configuration") -> list[str]:
         """Name what differs from a store's configuration."""
         ours, theirs = vars(self), vars(stored)
-        names = [name for name in ours if ours[name] != theirs[name]]
+        names = [name for name in ours if _canonical(ours[name]) != _canonical(theirs[name])]
         if names == ["fingerprint"]:
-            return [f"the samples of {self.ensemble} have changed"]
+            return [
+                f"the samples of {self.ensemble}, or the arguments of a statistic, have changed"
+            ]
         return [
             f"{name} is {_brief(theirs[name])} there, and {_brief(ours[name])} here"
             for name in names
             if name != "fingerprint"
         ]
+
+
+def _canonical(value: Any) -> str:
+    return json.dumps(value, sort_keys=True, separators=(",", ":"))
 
 
 def _brief(value: Any) -> str:
@@ -141,7 +148,7 @@ def listed(value: Any) -> list[Any]:
     return [item for k, item in enumerate(values) if item not in values[:k]]
 
 
-def checked_statistics(
+def _checked_statistics(
     statistics: Any, source: Source
 ) -> tuple[list[str], dict[str, UserFunction]]:
     """Return the names of the statistics, in an order of their own, and the users' functions."""
@@ -162,26 +169,27 @@ def checked_statistics(
             if not (isinstance(function, str) or callable(function)):
                 raise TypeError(f"statistics must be names or functions, not {function!r}")
             name = user_code.name_of(function) if name is None else name
-            if not isinstance(name, str) or name in (*functions, *STATISTICS, BACKWARD_ERROR):
+            if not isinstance(name, str) or name in (*functions, *STATISTICS, *_OUR_NAMES):
                 raise ValueError(
                     f"the name {name!r} is taken, or is not text; give statistics as a dict from "
                     "names to functions"
                 )
             user_code.resolve(function)
-            functions[name] = function
+            functions[str(name)] = function
     return [name for name in STATISTICS if name in wanted] + sorted(functions), functions
 
 
 def configure(
     sources: list[Source],
     method: Any,
-    statistics: list[str],
+    statistics: Any,
     window: Any,
     resolution: Any,
     keep_roots: Any,
     block_size: Any,
-) -> Configuration:
-    """Build a configuration from a caller's arguments, and fill in the defaults."""
+) -> tuple[Configuration, dict[str, UserFunction]]:
+    """Build a configuration from a caller's arguments, and return the users' statistics too."""
+    names, functions = _checked_statistics(statistics, sources[0])
     check_flag("keep_roots", keep_roots)
     first, degrees = sources[0], [source.degree for source in sources]
     if any((source.dtype, source.size) != (first.dtype, first.size) for source in sources):
@@ -191,26 +199,27 @@ def configure(
             s * default_extent(first.name, max(degrees), first.parameters) for s in (-1, 1)
         ] * 2
     try:
-        left, right, bottom, top = map(float, window)
+        left, right, bottom, top = (float(edge) + 0.0 for edge in window)
     except (TypeError, ValueError) as error:
         raise TypeError(f"window must be left, right, bottom, top, not {window!r}") from error
     configuration = Configuration(
         first.name,
         first.parameters,
-        "".join(source.fingerprint() for source in sources),
+        "".join(source.fingerprint() for source in sources)
+        + "".join(user_code.bound_arguments(functions[name]) for name in sorted(functions)),
         first.dtype,
         first.size,
         degrees,
         listed(method),
         first.seed,
-        statistics,
+        names,
         [left, right, bottom, top],
         check_integer("resolution", resolution, 0),
         bool(keep_roots),
         1 if block_size is None else check_integer("block_size", block_size, 1),
     )
     if block_size is not None:
-        return configuration
+        return configuration, functions
     by_time = _BLOCK_WORK // sum(map(configuration.work, configuration.cases))
     size = max(1, min(max(by_time, 16), configuration.largest_block // 8))
-    return dataclasses.replace(configuration, block_size=1 << (size.bit_length() - 1))
+    return dataclasses.replace(configuration, block_size=1 << (size.bit_length() - 1)), functions

@@ -5,6 +5,7 @@ import contextlib
 import functools
 import itertools
 import operator
+import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any, TypeAlias
@@ -24,6 +25,22 @@ class ClusterError(ConnectionError):
     """Dask has lost its scheduler, or too many workers on one block."""
 
 
+_LAPACK_LOCK = threading.Lock()
+_LAPACK_LIMITS: list[Any] = []
+
+
+@contextlib.contextmanager
+def _one_lapack_thread() -> Iterator[None]:
+    """More would oversubscribe, and round differently. The limit is the whole process's."""
+    with _LAPACK_LOCK:
+        _LAPACK_LIMITS.append(threadpool_limits(1))
+    try:
+        yield
+    finally:
+        with _LAPACK_LOCK:  # whoever leaves last undoes the first
+            _LAPACK_LIMITS.pop().restore_original_limits()
+
+
 def run_locally(
     experiment: Experiment, blocks: Iterable[range], advance: Advance, total: int, workers: int
 ) -> Finished:
@@ -40,8 +57,7 @@ def run_locally(
         results = ((*part, experiment.run(part[1], workers)) for part in parts)
     else:
         results = _on_threads(experiment, parts, workers)
-    # One thread of LAPACK, whose rounding can depend on their number.
-    with threadpool_limits(1), contextlib.closing(results):
+    with _one_lapack_thread(), contextlib.closing(results):
         so_far = None
         for block, piece, outcome in results:
             so_far = outcome if so_far is None else so_far + outcome
@@ -73,7 +89,8 @@ def _on_threads(
 def _run_block(experiment: Experiment, block: range) -> Outcome:
     """Use one thread, because a Dask worker runs a task on each of its own."""
     outcomes = (experiment.run(piece, 1) for piece in pieces(block, experiment.piece_length(1)))
-    return functools.reduce(operator.add, outcomes)
+    with _one_lapack_thread():
+        return functools.reduce(operator.add, outcomes)
 
 
 @contextlib.contextmanager

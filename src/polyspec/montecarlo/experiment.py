@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from polyspec._core.batching import Arrays, in_chunks
+from polyspec._core.batching import Arrays, by_key, in_chunks
 from polyspec._core.host import to_host
 from polyspec._core.inputs import as_batch
 from polyspec._core.namespaces import Array, is_complex, namespace_of, quietly, widened
@@ -140,10 +140,30 @@ class Experiment:
 
 
 def _solve(coeffs: Array, method: Any, workers: int | None) -> Arrays:
-    if method == "auto" and is_regular(coeffs):  # which measures the errors itself
-        return solve_regular(coeffs, None, method, workers)
-    roots, status = root_rows(coeffs, method, workers)
-    return roots, status, measure_rows(coeffs, roots, "minmax", workers)[0]
+    """Return the roots, the status and the min-max error. No row's depends on the others."""
+    xp = namespace_of(coeffs)
+
+    def solve_and_measure(coeffs: Array) -> Arrays:
+        roots, status = root_rows(coeffs, method, workers)
+        return (
+            roots,
+            status,
+            xp.astype(measure_rows(coeffs, roots, "minmax", workers)[0], xp.float64),
+        )
+
+    def solve_measuring(coeffs: Array) -> Arrays:
+        roots, status, errors = solve_regular(coeffs, None, method, workers)
+        return roots, status, xp.astype(errors, xp.float64)
+
+    if method != "auto":
+        return solve_and_measure(coeffs)
+    if is_regular(coeffs):
+        return solve_measuring(coeffs)
+    regular = xp.all(xp.isfinite(coeffs), axis=1) & (coeffs[:, 0] != 0) & (coeffs[:, -1] != 0)
+    if is_complex(coeffs):
+        regular = regular & xp.any(xp.imag(coeffs) != 0, axis=1)
+    solvers = solve_and_measure, solve_measuring
+    return by_key(xp.astype(regular, xp.int32), lambda key, rows: solvers[key](rows), [coeffs])
 
 
 def _errors(drawn: Drawn, roots: Array, wanted: list[str], workers: int | None) -> dict[str, Array]:

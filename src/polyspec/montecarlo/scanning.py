@@ -13,7 +13,7 @@ from polyspec._core.checks import check_entries, check_integer, check_workers
 from polyspec._kernels.cuda_device import check_device_name, using_device
 from polyspec._kernels.threads import usable_cores
 from polyspec.montecarlo.blocks import checked_shard
-from polyspec.montecarlo.configuration import checked_statistics, configure, listed
+from polyspec.montecarlo.configuration import configure, listed
 from polyspec.montecarlo.executors import connected, run_locally, run_on_dask
 from polyspec.montecarlo.experiment import Experiment, Outcome
 from polyspec.montecarlo.results import ScanResult, result_of
@@ -106,8 +106,9 @@ def scan(
         raise ValueError(f"{sources[0].name} is endless; give the number of samples")
     length = sources[0].length
     samples = length if samples is None else check_integer("samples", samples, 1, length)
-    names, functions = checked_statistics(statistics, sources[0])
-    configuration = configure(sources, method, names, window, resolution, keep_roots, block_size)
+    configuration, functions = configure(
+        sources, method, statistics, window, resolution, keep_roots, block_size
+    )
     part, folder = checked_shard(shard), None if out is None else checked_folder("out", out)
     threads = min(check_workers(workers) or usable_cores(), usable_cores())
     check_device_name(device)
@@ -119,7 +120,10 @@ def scan(
         client = (
             None if scheduler is None else stack.enter_context(connected(scheduler, experiment))
         )
-        if client is None:  # a mistake must leave no store or progress bar behind
+        # A mistake must leave no store or progress bar behind.
+        if client is not None:
+            list(run_on_dask(experiment, [range(1)], int, client))
+        else:
             stack.enter_context(using_device(device))
             if functions:
                 experiment.run(range(1), 1)

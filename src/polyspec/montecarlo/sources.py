@@ -84,10 +84,6 @@ def _as_floats(name: str, values: Any) -> NDArray[Any]:
     return to_host(batch.rows).reshape(batch.shape)
 
 
-def _digest(*parts: Any) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
-
-
 class _FunctionSource(Source):
     """It is called for whole pages of samples, so that none depends on how a scan is split."""
 
@@ -103,7 +99,7 @@ class _FunctionSource(Source):
 
     def fingerprint(self) -> str:
         # Rounded, because the last places of a user's arithmetic may differ between machines.
-        return _digest([f"{complex(x):.4e}" for x in self.page(0).flat[:512]])
+        return user_code.digest([f"{complex(x):.4e}" for x in self.page(0).flat[:512]])
 
     def _draw(self, samples: range, like: Array, workers: int | None) -> Drawn:
         step = self.page_length
@@ -121,7 +117,9 @@ class _ArraySource(Source):
     def fingerprint(self) -> str:
         array = self.array()
         rows = np.unique(np.linspace(0, len(array) - 1, _FINGERPRINT_ROWS).astype(np.int64))
-        return _digest(array.shape, [hashlib.sha256(array[k].tobytes()).hexdigest() for k in rows])
+        return user_code.digest(
+            array.shape, [hashlib.sha256(array[k].tobytes()).hexdigest() for k in rows]
+        )
 
     def _draw(self, samples: range, like: Array, workers: int | None) -> Drawn:
         rows = _as_floats(self.name, np.array(self.array()[samples.start : samples.stop]))
@@ -150,7 +148,7 @@ def checked_source(
     parameters = {} if parameters is None else parameters
     if not isinstance(parameters, Mapping):
         raise TypeError(f"parameters must be a dict, not {parameters!r}")
-    text = os.fspath(ensemble) if isinstance(ensemble, str | os.PathLike) else ""
+    text = str(os.fspath(ensemble)) if isinstance(ensemble, str | os.PathLike) else ""
     if text in BUILT_IN and isinstance(ensemble, str):
         source = _built_in(text, degree, seed, dtype, parameters)
     elif isinstance(ensemble, np.ndarray | os.PathLike) or text.lower().endswith(".npy"):

@@ -17,7 +17,8 @@ def _mean_and_error(count: int, total: Fraction, squares: Fraction) -> tuple[flo
     if count < 2:
         return float(total) if count else math.nan, math.nan
     variance = max(squares - total**2 / count, Fraction(0)) / (count * (count - 1))
-    return float(total / count), math.sqrt(variance)
+    # In integers, because the variance may be out of range where its root is not.
+    return float(total / count), math.isqrt(int(variance * 4**SUM_SCALE)) / 2**SUM_SCALE
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class UserDistribution(Distribution):
     Attributes
     ----------
     mean, standard_error : float
-        From exact sums of the values and of their rounded squares.
+        From exact sums of the values and of their squares.
     """
 
     mean: float
@@ -130,7 +131,10 @@ def distribution_of(tally: Tally, name: str) -> Distribution:
         medians = np.count_nonzero(2 * running < running[:, -1:], axis=1) + DECADES[0]
         return CoefficientDistribution(*fields, medians.tolist() if total else [])
     if f"sum/{name}" in tally.sums:
-        sums = (Fraction(tally.sums[f"{kind}/{name}"], 2**SUM_SCALE) for kind in ("sum", "squares"))
+        sums = (
+            Fraction(tally.sums[f"{kind}/{name}"], base**SUM_SCALE)
+            for kind, base in (("sum", 2), ("squares", 4))
+        )
         return UserDistribution(*fields, *_mean_and_error(total, *sums))
     return Distribution(*fields)
 

@@ -33,9 +33,19 @@ def checked_folder(name: str, path: Any) -> Path:
     """Return a caller's path to a store."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise TypeError(f"{name} must be the path of a folder, not {path!r}")
-    if Path(path).exists() and not Path(path).is_dir():
-        raise ValueError(f"{path} is a file; {name} must be a folder")
+    try:
+        nearest = next(x for x in (Path(path), *Path(path).absolute().parents) if x.exists())
+    except OSError as error:
+        raise ValueError(f"{name} cannot be a folder: {error.strerror}") from error
+    if not nearest.is_dir():
+        raise ValueError(f"{nearest} is a file; {name} must be a folder")
     return Path(path)
+
+
+def is_part_of_store(path: str, folder: str) -> bool:
+    """Tell whether a path is one that a store uses."""
+    inner, outer = Path(path).resolve(), Path(folder).resolve()
+    return any(inner.is_relative_to(outer / name) for name in (_MANIFEST, "blocks", "requests"))
 
 
 @dataclass(frozen=True)
@@ -84,7 +94,7 @@ class Store:
                 f"{folder} holds a different scan: {'; '.join(differences)}; use the same options, "
                 "or another folder"
             )
-        return cls(folder, wanted)
+        return store
 
     def _create(self) -> None:
         identity = self.configuration.identity()
@@ -96,7 +106,7 @@ class Store:
             if owner is not None:
                 raise ValueError(
                     f"{self.folder} has no {_MANIFEST}, and holds the blocks of a different scan; "
-                    "repeat that scan's command, or use another folder"
+                    "repeat its first command, with the same block size, or use another folder"
                 )
         manifest = {
             "format": FORMAT,

@@ -32,10 +32,10 @@ JOINT_QUARTERS = range(-96, 1)
 """The same, in quarters of a decade, for predicted against observed error."""
 
 SUM_SCALE = 1130
-"""A sum is a whole number of units of 2**-SUM_SCALE."""
+"""A sum is a whole number of units of 2**-SUM_SCALE, and a sum of squares of its square."""
 
 STATUS_CODES, WORST_KEPT = 64, 10
-_EXPONENTS, _LIMB = range(-1075, 1025), 2**27
+_EXPONENTS, _LIMB = range(-1075, 1025), 27
 
 Counts = NDArray[np.int64]
 
@@ -115,9 +115,8 @@ def tally_of(
             keys = xp.where(counted[:, None], keys, -1.0)
             counts[f"decades/{name}"] = _count(keys, values.shape[1] * len(DECADES))
         elif name not in (BACKWARD_ERROR, *STATISTICS):
-            counted = counted & xp.isfinite(values * values)
-            terms = xp.where(counted, values, 0.0)
-            sums |= {f"sum/{name}": _limb_sums(terms), f"squares/{name}": _limb_sums(terms * terms)}
+            counted = counted & xp.isfinite(values)
+            sums[name] = _limb_sums(xp.where(counted, values, 0.0))
         shown = xp.where(counted, peaks + 0.0, -xp.inf)
         counts[f"bins/{name}"] = _between(shown, np.concatenate([[-np.inf], EDGES]))
         extremes[f"max/{name}"] = _largest(shown)
@@ -134,7 +133,7 @@ def tally_of(
     return Tally(
         {key: next(pieces).astype(np.int64) for key in counts},
         {key: _pairs(next(pieces), first_sample) for key in extremes},
-        {key: _total(next(pieces)) for key in sums},
+        dict(item for name in sums for item in _totals(name, next(pieces))),
     )
 
 
@@ -198,21 +197,29 @@ def _pairs(found: NDArray[np.float64], first_sample: int) -> list[tuple[float, i
 
 
 def _limb_sums(values: Array) -> Array:
-    """Sum the two halves of the mantissas of each exponent. Up to 2**25 of them add exactly."""
+    """For each exponent, sum pieces of the mantissas and of their squares. 2**25 add exactly."""
     xp = namespace_of(values)
     exponents = clamp(exponent_of(abs(values)), _EXPONENTS[0], _EXPONENTS[-1])
     order = xp.argsort(exponents)
     limits = counting(len(_EXPONENTS) + 1, values, values.dtype) + _EXPONENTS[0]
     edges = xp.searchsorted(xp.take(exponents, order), limits)
-    mantissas = xp.take(times_power_of_two(values, 53 - exponents), order)
-    high = xp.round(mantissas / _LIMB)
-    running = (xp.cumulative_sum(x, include_initial=True) for x in (high, mantissas - high * _LIMB))
+
+    def halves(words: Array) -> list[Array]:
+        return [words >> _LIMB, words & (2**_LIMB - 1)]
+
+    mantissas = xp.astype(xp.take(times_power_of_two(values, 53 - exponents), order), xp.int64)
+    high, low = halves(mantissas)
+    limbs = [high, low, *halves(high * high), *halves(high * low), *halves(low * low)]
+    running = (xp.cumulative_sum(limb, include_initial=True) for limb in limbs)
     return xp.concat([xp.diff(xp.take(sums, edges)) for sums in running])
 
 
-def _total(limbs: NDArray[np.float64]) -> int:
-    high, low = limbs.reshape(2, -1)
-    return sum(
-        (int(high[k]) * _LIMB + int(low[k])) << (_EXPONENTS[k] - 53 + SUM_SCALE)
-        for k in np.flatnonzero((high != 0) | (low != 0)).tolist()
-    )
+def _totals(name: str, limbs: NDArray[np.float64]) -> list[tuple[str, int]]:
+    """Put the pieces together, as the sum and the sum of squares."""
+    table, total, squares = limbs.reshape(8, -1).astype(np.int64), 0, 0
+    for k in np.flatnonzero(table.any(axis=0)).tolist():
+        pairs, shift = table[:, k].reshape(4, 2).tolist(), _EXPONENTS[k] - 53 + SUM_SCALE
+        whole, highs, mixed, lows = ((high << _LIMB) + low for high, low in pairs)
+        total += whole << shift
+        squares += ((highs << 2 * _LIMB) + (mixed << _LIMB + 1) + lows) << 2 * shift
+    return [(f"sum/{name}", total), (f"squares/{name}", squares)]

@@ -1,6 +1,7 @@
 """Users' functions, given as callables or named as ``module:function``."""
 
 import functools
+import hashlib
 import importlib
 import os
 import sys
@@ -25,6 +26,19 @@ def name_of(function: UserFunction) -> str:
     return printable(f"{named.__module__}:{named.__qualname__}")
 
 
+def digest(*parts: Any) -> str:
+    """Return a short hash of how some values print."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def bound_arguments(function: UserFunction) -> str:
+    """Return a hash of the arguments of a `functools.partial`, and nothing for another function."""
+    if not isinstance(function, functools.partial):
+        return ""
+    values = [*enumerate(function.args), *function.keywords.items()]
+    return digest(sorted((str(k), name_of(x) if callable(x) else repr(x)) for k, x in values))
+
+
 def resolve(function: UserFunction) -> Callable[..., Any]:
     """Import a named function. Like ``python -m``, this also looks in the current folder."""
     if not isinstance(function, str):
@@ -41,7 +55,7 @@ def resolve(function: UserFunction) -> Callable[..., Any]:
     return found
 
 
-def call(function: UserFunction, *arguments: Any, **options: Any) -> Any:
+def call(function: UserFunction, /, *arguments: Any, **options: Any) -> Any:
     """Call a function, and say whose fault an error is."""
     found = resolve(function)
     try:

@@ -1,5 +1,8 @@
 """Sentences that the terminal's summary and the HTML report share."""
 
+import re
+
+from polyspec.montecarlo.ensembles import ENSEMBLES
 from polyspec.montecarlo.results import ScanResult
 
 _LISTED = 5
@@ -32,9 +35,16 @@ def shortfall(result: ScanResult) -> list[str]:
 
 def regenerating_call(result: ScanResult, index: int) -> str:
     """Return the Python that draws one of a scan's samples again."""
+    ensemble = repr(result.ensemble)
+    if result.ensemble.lower().endswith(".npy"):
+        ensemble = repr(f"ITS_FOLDER/{result.ensemble}")
+    elif result.ensemble not in ENSEMBLES and not re.fullmatch(
+        r"(?!__main__)[\w.]+:[\w.]+", result.ensemble
+    ):
+        ensemble = "YOUR_ENSEMBLE"
     dtype = f", dtype={result.dtype!r}" if result.dtype != "float64" else ""
     parameters = f", parameters={result.parameters!r}" if result.parameters else ""
     return (
-        f"polyspec.montecarlo.sample({result.ensemble!r}, {result.degree}, {index}, "
+        f"polyspec.montecarlo.sample({ensemble}, {result.degree}, {index}, "
         f"seed={result.seed}{dtype}{parameters})"
     )

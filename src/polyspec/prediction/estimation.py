@@ -57,7 +57,7 @@ class PoleEstimate(Record):
     residual : array, shape (...)
         The norm of the misfit of all n terms, over that of the samples.
     singular_values : array, shape (..., k)
-        Those of the whole record's Hankel matrix, over the largest. A gap among them marks the order.
+        Those of the whole record's Hankel matrix, over the largest. A gap marks the order.
     status : int8 array, shape (...)
         Values of `Status`. ``INACCURATE`` means that there are over `max_order` poles, or
         that they fit far worse than their subspace does.
