@@ -85,6 +85,13 @@ def check_degree(name: str, degree: int, like: Array) -> None:
         )
 
 
+def check_coefficients(name: str, rows: Array) -> None:
+    """Refuse rows with no coefficients, or too many."""
+    if rows.shape[1] == 0:
+        raise ValueError(f"{name} has no coefficients along its last axis; give at least one")
+    check_degree(name, rows.shape[1] - 1, rows)
+
+
 def check_entries(name: str, entries: int) -> None:
     """Refuse to build a result past the limit."""
     if entries > MAX_ENTRIES:

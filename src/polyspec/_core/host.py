@@ -6,12 +6,14 @@ import array_api_compat
 import numpy as np
 from numpy.typing import NDArray
 
-from polyspec._core.namespaces import Array, DType, device_of, namespace_of
+from polyspec._core.namespaces import Array, DType, device_of, namespace_of, unflushed
+
+_ON_HOST = np.ndarray, np.generic
 
 
 def to_host(array: Array) -> NDArray[Any]:
     """Return an array's values as a NumPy array, which may share its memory."""
-    if isinstance(array, np.ndarray | np.generic):
+    if isinstance(array, _ON_HOST):
         return np.asarray(array)
     if array_api_compat.is_jax_array(array):  # it copies when asked this way
         return np.asarray(array)
@@ -40,9 +42,23 @@ def hand_over(result: Array, owner: Array) -> Array:
 
 def any_true(mask: Array) -> bool:
     """Tell whether any entry is nonzero."""
-    if isinstance(mask, np.ndarray | np.generic):
+    if isinstance(mask, _ON_HOST):
         return bool(np.count_nonzero(mask))
     return bool(namespace_of(mask).any(mask))
+
+
+def all_true(*masks: Array) -> bool:
+    """Tell whether every entry of every mask is true, in one wait."""
+    if type(masks[0]) is np.ndarray:
+        return all(np.count_nonzero(mask) == mask.size for mask in masks)
+    xp = namespace_of(masks[0])
+    return not any_true(~xp.stack([xp.all(mask) for mask in masks]))
+
+
+def significant_length(row: Array) -> int:
+    """Count the entries of a one-dimensional array up to its last nonzero one."""
+    (nonzero,) = (row if type(row) is np.ndarray else to_host(unflushed(row) != 0)).nonzero()
+    return int(nonzero[-1]) + 1 if nonzero.size else 0
 
 
 def true_rows(mask: Array) -> Array:

@@ -3,14 +3,13 @@
 import math
 import numbers
 import sys
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import array_api_compat
 import numpy as np
 from numpy.typing import NDArray
 
-from polyspec._core.checks import check_degree, check_order
+from polyspec._core.checks import check_coefficients, check_order
 from polyspec._core.host import from_host, hand_over
 from polyspec._core.namespaces import (
     Array,
@@ -20,6 +19,7 @@ from polyspec._core.namespaces import (
     is_complex,
     namespace_of,
     precision_of,
+    reshaped,
     supports_double,
 )
 from polyspec._core.python_numbers import coefficients_in_domain, round_numbers
@@ -30,8 +30,7 @@ _EXACT_INTEGERS = 2**53
 _NUMPY_SERIES = np.polynomial.Polynomial.__bases__[0]
 
 
-@dataclass(frozen=True)
-class Batch:
+class Batch(NamedTuple):
     """Problems along the first axis, and the shape that the caller gave them."""
 
     rows: Array
@@ -43,7 +42,7 @@ class Batch:
 
     def reshaped(self, result: Array) -> Array:
         """Give a result with one row a problem the caller's batch axes."""
-        return namespace_of(result).reshape(result, (*self.shape, *result.shape[1:]))
+        return reshaped(result, (*self.shape, *result.shape[1:]))
 
     def restore(self, result: Array) -> Array:
         """Give a result with one row a problem the caller's batch axes and array library."""
@@ -101,11 +100,9 @@ def as_batch(
     if split < 0:
         wanted = ", ".join(core_shape)
         raise ValueError(f"{name} must have shape (..., {wanted}), not {tuple(array.shape)}")
-    xp, shape = namespace_of(array), tuple(array.shape[:split])
+    shape = tuple(array.shape[:split])
     flat = (math.prod(shape), *array.shape[split:])
-    return Batch(
-        xp.reshape(array, flat), shape, None if rounded is None else xp.reshape(rounded, flat)
-    )
+    return Batch(reshaped(array, flat), shape, None if rounded is None else reshaped(rounded, flat))
 
 
 def as_coefficients(
@@ -115,9 +112,7 @@ def as_coefficients(
     if type(value) is not np.ndarray:
         value = unwrap_polynomials(name, value)
     batch = as_batch(name, value, ("n + 1",), like=like, rescale_rows=rescale_rows)
-    if batch.rows.shape[1] == 0:
-        raise ValueError(f"{name} has no coefficients along its last axis; give at least one")
-    check_degree(name, batch.rows.shape[1] - 1, batch.rows)
+    check_coefficients(name, batch.rows)
     return batch
 
 

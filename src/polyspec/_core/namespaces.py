@@ -47,12 +47,16 @@ def device_of(array: Array) -> Any:
 
 def is_complex(array: Array) -> bool:
     """Tell whether a floating-point array has a complex dtype."""
+    if type(array) is np.ndarray:
+        return array.dtype.char in "FD"
     xp = namespace_of(array)
     return bool(array.dtype == xp.complex128 or array.dtype == xp.complex64)
 
 
 def is_single(array: Array) -> bool:
     """Tell whether a floating-point array is in single precision."""
+    if type(array) is np.ndarray:
+        return array.dtype.char in "fF"
     xp = namespace_of(array)
     return bool(array.dtype == xp.float32 or array.dtype == xp.complex64)
 
@@ -120,6 +124,18 @@ def _widen_by_bits(array: Array) -> Array:
 def as_complex(array: Array) -> Array:
     """Return a floating-point array as a complex one of the same precision."""
     return namespace_of(array).astype(array, complex_dtype(array), copy=False)
+
+
+def reshaped(array: Array, shape: tuple[int, ...]) -> Array:
+    """Reshape an array. NumPy's method takes a fifth of the time of its function."""
+    if type(array) is np.ndarray:
+        return array.reshape(shape)
+    return namespace_of(array).reshape(array, shape)
+
+
+def mirrored(rows: Array) -> Array:
+    """Reverse each row. PyTorch has no negative steps, and NumPy's `flip` is slow."""
+    return rows[:, ::-1] if type(rows) is np.ndarray else namespace_of(rows).flip(rows, axis=1)
 
 
 def filled(shape: tuple[int, ...], value: complex, like: Array, dtype: DType = None) -> Array:

@@ -38,38 +38,43 @@ _WORK_BETWEEN_SIGNALS = 10_000_000
 
 
 def _contiguous(array: NDArray[Any]) -> NDArray[Any]:
-    return array if array.flags.c_contiguous and array.flags.aligned else array.copy()
+    flags = array.flags
+    return array if flags.c_contiguous and flags.aligned else array.copy()
+
+
+def _run(target: str, job: Job, outputs: Outputs, along_row: bool, cancel: Any) -> None:
+    kind = job.input.dtype.char
+    _native.run(
+        target,
+        job.task,
+        kind in "fF",
+        kind in "FD",
+        along_row,
+        cancel,
+        _contiguous(job.input),
+        None if job.points is None else _contiguous(job.points),
+        *outputs,
+        len(job.input),
+        job.n,
+        job.option,
+        job.tolerance,
+        job.seed,
+        job.first_sample,
+    )
 
 
 def launch(target: str, job: Job) -> Outputs:
     """Run a job with the given instruction set."""
     outputs, cancel = allocate_outputs(job, np.empty), _native.CancelFlag()
-    count, kind = job.input.shape[0], job.input.dtype.char
+    count, work = len(job.input), work_per_row(job)
     along_row = job.n >= SHARED_ROW_DEGREE and job.task not in (Task.EIGENVALUES, *ONE_FORM_TASKS)
+    if count * work < 2 * _WORK_WORTH_A_THREAD:
+        _run(target, job, outputs, along_row, cancel)
+        return outputs
 
     def run(rows: slice) -> None:
-        _native.run(
-            target,
-            job.task,
-            kind in "fF",
-            kind in "FD",
-            along_row,
-            cancel,
-            _contiguous(job.input[rows]),
-            None if job.points is None else _contiguous(job.points[rows]),
-            *(None if output is None else output[rows] for output in outputs),
-            rows.stop - rows.start,
-            job.n,
-            job.option,
-            job.tolerance,
-            job.seed,
-            job.first_sample + rows.start,
-        )
+        _run(target, job.part(rows), outputs.part(rows), along_row, cancel)
 
-    work = work_per_row(job)
-    if count * work < 2 * _WORK_WORTH_A_THREAD:
-        run(slice(0, count))
-        return outputs
     workers = max(1, min(job.workers or usable_cores(), count * work // _WORK_WORTH_A_THREAD))
     group = 1 if along_row else _MOST_LANES
     step = group * max(1, min(_WORK_PER_CHUNK // work, -(-count // (4 * workers))) // group)

@@ -38,13 +38,14 @@ def launch(job: Job) -> Outputs:
         kernel = _load(cupy, variant, device.id, device.compute_capability, cooperative)
         for start in range(0, count, step):
             rows = slice(start, min(start + step, count))
-            length = rows.stop - rows.start
+            part = job.part(rows)
+            length = len(part.input)
             grid = length * blocks if blocks else -(-length // BLOCK_THREADS)
             # CuPy passes an array as the pointer to its first entry, whatever its strides.
             arguments = (
-                cupy.ascontiguousarray(job.input[rows]),
-                None if job.points is None else cupy.ascontiguousarray(job.points[rows]),
-                *(None if output is None else output[rows] for output in outputs),
+                cupy.ascontiguousarray(part.input),
+                None if part.points is None else cupy.ascontiguousarray(part.points),
+                *outputs.part(rows),
                 scratch,
                 cupy.zeros(length, np.uint64) if cooperative else None,
                 np.int64(length),
@@ -52,7 +53,7 @@ def launch(job: Job) -> Outputs:
                 np.int64(job.option),
                 np.float64(job.tolerance),
                 np.uint64(job.seed),
-                np.uint64(job.first_sample + start),
+                np.uint64(part.first_sample),
             )
             kernel((grid,), (BLOCK_THREADS,), arguments)
     return outputs

@@ -1,7 +1,6 @@
 """The choice between a kernel and the array-API definition."""
 
 import contextlib
-import dataclasses
 import functools
 import os
 import sys
@@ -12,7 +11,7 @@ import array_api_compat
 import numpy as np
 
 from polyspec._core.inputs import Batch
-from polyspec._core.namespaces import Array, Parameters, Result, quietly
+from polyspec._core.namespaces import Array, Parameters, Result
 from polyspec._kernels import cpu, cuda
 from polyspec._kernels.cuda_device import CudaError, has_driver, import_cupy
 from polyspec._kernels.tasks import Launcher
@@ -106,7 +105,7 @@ def borrow(batch: Batch) -> Batch:
         return batch
     rounded = None if batch.rounded is None else library.from_dlpack(batch.rounded)
     rows = library.from_dlpack(batch.rows)
-    return dataclasses.replace(batch, rows=rows, rounded=rounded, owner=batch.rows)
+    return batch._replace(rows=rows, rounded=rounded, owner=batch.rows)
 
 
 def entry_point(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
@@ -115,12 +114,12 @@ def entry_point(function: Callable[Parameters, Result]) -> Callable[Parameters, 
     CuPy puts every result on the current device, wherever the operands are, and PyTorch lends
     only what is on it.
     """
-    silenced = quietly(function)
+    silenced = np.errstate(all="ignore")(function)
 
     @functools.wraps(function)
     def on_their_device(*arguments: Parameters.args, **options: Parameters.kwargs) -> Result:
         for value in (*arguments, *options.values()):
-            if contexts := _device_contexts(value):
+            if type(value) is not np.ndarray and (contexts := _device_contexts(value)):
                 with contextlib.ExitStack() as stack:
                     for context in contexts:
                         stack.enter_context(context)

@@ -44,6 +44,12 @@ class Job(NamedTuple):
     first_sample: int = 0
     workers: int | None = None
 
+    def part(self, rows: slice) -> "Job":
+        """Return the job for some of the rows."""
+        points = None if self.points is None else self.points[rows]
+        first = self.first_sample + rows.start
+        return self._replace(input=self.input[rows], points=points, first_sample=first)
+
 
 class Outputs(NamedTuple):
     """What a task gave; None for the arrays that it does not fill."""
@@ -51,6 +57,10 @@ class Outputs(NamedTuple):
     values: Array
     measures: Array
     status: Array
+
+    def part(self, rows: slice) -> "Outputs":
+        """Return views of some of the rows."""
+        return Outputs(*(None if output is None else output[rows] for output in self))
 
 
 Launcher: TypeAlias = Callable[[Job], Outputs]
@@ -68,7 +78,9 @@ def allocate_outputs(job: Job, empty: Callable[..., Any]) -> Outputs:
     """Allocate the arrays that a job fills, with NumPy's or CuPy's `empty`."""
     rows, n = job.input.shape[0], job.n
     real, complex_ = ("f", "F") if job.input.dtype.char in "fF" else ("d", "D")
-    solves = job.task in (Task.ROOTS, Task.EIGENVALUES)
+    if job.task is Task.ROOTS:
+        return Outputs(empty((rows, n), complex_), empty((rows,), real), empty((rows,), np.int8))
+    solves = job.task is Task.EIGENVALUES
     has_values = solves or (job.task is Task.ERRORS and job.option == 0)
     measures: tuple[int, ...] | None
     if job.task in ONE_FORM_TASKS:
@@ -76,7 +88,7 @@ def allocate_outputs(job: Job, empty: Callable[..., Any]) -> Outputs:
     elif job.task is Task.RESIDUALS:
         measures = (rows, 3 if job.option else 1, n)
     else:
-        measures = (rows,) if job.task is Task.ROOTS or not has_values else None
+        measures = None if has_values else (rows,)
     return Outputs(
         empty((rows, n), complex_) if has_values else None,
         None if measures is None else empty(measures, real),

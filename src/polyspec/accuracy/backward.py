@@ -6,6 +6,7 @@ import numpy as np
 
 from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks
 from polyspec._core.checks import check_choice, check_workers
+from polyspec._core.host import all_true
 from polyspec._core.inputs import Batch, as_batch, as_coefficients, broadcast_together
 from polyspec._core.namespaces import (
     Array,
@@ -161,13 +162,7 @@ def measure_rows(coeffs: Array, roots: Array, kind: str, workers: int | None) ->
         wide_coeffs, wide_roots = widened(coeffs), as_complex(widened(roots))
         # On a device, asking would cost a wait for each chunk.
         on_host = isinstance(coeffs, np.ndarray)
-        if (
-            n
-            and on_host
-            and np.isfinite(coeffs).all()
-            and np.isfinite(roots).all()
-            and coeffs[:, n].all()
-        ):
+        if n and on_host and all_true(np.isfinite(coeffs), np.isfinite(roots), coeffs[:, n] != 0):
             result, status = _measure_regular(wide_coeffs, wide_roots, kind, workers), all_ok(roots)
         else:
             result, status = _measure_irregular(wide_coeffs, wide_roots, kind, workers)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from polyspec._core.batching import BULK_ENTRIES, Arrays, concatenate, in_chunks, take_rows
-from polyspec._core.host import any_true, to_host
+from polyspec._core.host import all_true, to_host
 from polyspec._core.namespaces import (
     Array,
     complex_dtype,
@@ -32,10 +32,10 @@ def is_regular(coeffs: Array) -> bool:
     xp, n = namespace_of(coeffs), coeffs.shape[1] - 1
     if coeffs.shape[0] * n == 0:
         return False
-    irregular = ~xp.all(xp.isfinite(coeffs)) | xp.any(coeffs[:, ::n] == 0)
+    conditions = [xp.isfinite(coeffs), coeffs[:, ::n] != 0]
     if is_complex(coeffs):
-        irregular = irregular | xp.any(xp.all(xp.imag(coeffs) == 0, axis=1))
-    return not any_true(irregular)
+        conditions.append(xp.any(xp.imag(coeffs) != 0, axis=1))
+    return all_true(*conditions)
 
 
 def solve_by_degree(coeffs: Array, starts: Array | None, solver: Solver) -> Arrays:

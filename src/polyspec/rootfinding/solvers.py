@@ -6,16 +6,18 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from polyspec._core.batching import Arrays
-from polyspec._core.checks import check_choice, check_order, check_workers
-from polyspec._core.host import any_true, to_host
-from polyspec._core.inputs import Batch, as_batch, as_coefficients, unwrap_polynomials
+from polyspec._core.checks import check_choice, check_coefficients, check_order, check_workers
+from polyspec._core.host import any_true, significant_length
+from polyspec._core.inputs import as_batch, as_coefficients, unwrap_polynomials
 from polyspec._core.namespaces import (
     Array,
     ArrayLike,
     filled,
     is_complex,
+    mirrored,
     namespace_of,
     real_dtype,
+    reshaped,
     unflushed,
 )
 from polyspec._core.status import ON_FAILURE, OnFailure, report_failures
@@ -78,7 +80,8 @@ def polyroots(
     check_options(method, on_failure)
     coeffs, window = split_window(coeffs)
     batch = borrow(as_coefficients(coeffs))
-    return batch.restore(_solve(batch, window, method, check_workers(workers), on_failure))
+    found = _solve(batch.rows, batch.shape, window, method, check_workers(workers), on_failure)
+    return batch.restore(found)
 
 
 @entry_point
@@ -115,19 +118,19 @@ def roots(
     """
     check_options(method, on_failure)
     workers, (p, window) = check_workers(workers), split_window(p)
-    if window is None:
+    if window is None and type(p) is not np.ndarray:
         p = unwrap_polynomials("p", [p] if np.isscalar(p) else p, descending=True)
     given = borrow(as_batch("p", p, ("n + 1",), rescale_rows=True))
     xp, alone = namespace_of(given.rows), given.shape == ()
-    coeffs = xp.flip(given.rows, axis=1) if window is None else given.rows
+    coeffs = mirrored(given.rows) if window is None else given.rows
     if alone:
-        nonzero = np.flatnonzero(to_host(unflushed(coeffs) != 0))
-        if nonzero.size == 0:
+        length = significant_length(coeffs[0, :])
+        if length == 0:
             return given.restore(filled((1, 0), 0, coeffs, real_dtype(coeffs)))
-        coeffs = coeffs[:, : int(nonzero[-1]) + 1]
-    batch = Batch(as_coefficients(coeffs, name="p").rows, given.shape)
-    found = _solve(batch, window, method, workers, on_failure)
-    if alone and not is_complex(coeffs) and not any_true(xp.imag(unflushed(found)) != 0):
+        coeffs = coeffs[:, :length]
+    check_coefficients("p", coeffs)
+    found = _solve(coeffs, given.shape, window, method, workers, on_failure)
+    if alone and not is_complex(coeffs) and not any_true(xp.imag(unflushed(found))):
         found = xp.asarray(xp.real(found), copy=True)
     return given.restore(found)
 
@@ -139,12 +142,17 @@ def check_options(method: Any, on_failure: Any) -> None:
 
 
 def _solve(
-    batch: Batch, window: Window | None, method: Method, workers: int | None, on_failure: OnFailure
+    coeffs: Array,
+    shape: tuple[int, ...],
+    window: Window | None,
+    method: Method,
+    workers: int | None,
+    on_failure: OnFailure,
 ) -> Array:
-    found, status = root_rows(batch.rows, method, workers)
+    found, status = root_rows(coeffs, method, workers)
     if window is not None:
         found, status, _ = window.map_roots(found, status)
-    report_failures(batch.reshaped(status), on_failure)
+    report_failures(reshaped(status, shape), on_failure)
     return found
 
 

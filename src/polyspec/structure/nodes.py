@@ -3,7 +3,6 @@
 A root z of multiplicity d fills d consecutive places, numbered from 0 within its block.
 """
 
-import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
@@ -79,7 +78,7 @@ class Nodes:
 
         values = xp.take_along_axis(batch.rows, spread(blocks % max(1, width)), axis=1)
         nodes = cls(values, spread(places), spread(sizes[blocks]), int(sizes.max(initial=1)))
-        return dataclasses.replace(batch, rows=values, rounded=None), nodes
+        return batch._replace(rows=values, rounded=None), nodes
 
     def apply(
         self, function: Callable[..., Arrays], *arrays: Array, distinct: bool = True

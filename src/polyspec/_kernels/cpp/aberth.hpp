@@ -32,20 +32,24 @@ struct PlainProber {
   static constexpr T kRootExponent = Lanes<T>::max_exponent / 2 - Lanes<T>::fraction_bits;
   static constexpr T kCoefficientExponent = Lanes<T>::max_exponent - Lanes<T>::fraction_bits - 12;
 
+  // After a step of relative size r, a root is off by r^2 times the error in its repulsion. Among
+  // close neighbours that error is the rough reciprocals', so a step this small is the last.
+  static constexpr T kLastStep = sizeof(T) == 8 ? 0x1p-40 : 0x1p-22;
+
   ComplexColumn<Team> coefficient;
   typename Team::Column size;
-  S peak;  // the level of the largest coefficient
   Mask<S> in_range;
+  V last_step;
 
-  PS_FN PlainProber(Team& team, const Polynomial<Team>& p)
+  // The Newton polygon falls from `peak` by `range`. The `close` rows have starts near the roots.
+  PS_FN PlainProber(Team& team, const Polynomial<Team>& p, S peak, S range, Mask<S> close)
       : coefficient(team), size(team.column()) {
     const int n = team.n;
-    peak = largest_over(team, 0, n + 1, kNoExponent, [&](int k) { return p.level.load(k); });
-    const S foot = smaller(p.level.get(0), p.level.get(n));
-    in_range = peak - foot < 2 * kCoefficientExponent &&
+    last_step = team.spread(close ? splat<S>(kLastStep) : S{});
+    in_range = range < 2 * kCoefficientExponent &&
                p.level.get(1) - p.level.get(0) < kRootExponent &&
                p.level.get(n - 1) - p.level.get(n) < kRootExponent;
-    const V centre = team.spread(nearest_integer(in_range ? (peak + foot) * T(0.5) : peak));
+    const V centre = team.spread(nearest_integer(in_range ? peak - range * T(0.5) : peak));
     team.each_vector(0, n + 1, [&](int k) {
       const Complex<V> m = p.mantissa.load(k);
       const V scale = power_of_two(p.exponent.load(k) - centre);
@@ -75,7 +79,7 @@ struct PlainProber {
       norm[i] = squared(z[i]);
       const V inverse = 1 / norm[i];
       x[i] = select(norm[i] > 1, conjugate(z[i]) * inverse, z[i]);
-      radius[i] = square_root(smaller(inverse, norm[i]));
+      radius[i] = rough_square_root(smaller(inverse, norm[i]));
       value[i] = {pick(i, coefficient.re, 0), IsComplex ? pick(i, coefficient.im, 0) : V{}};
       bound[i] = pick(i, size, 0);
     }
@@ -111,6 +115,7 @@ struct CompensatedProber {
   Polynomial<Team> p;
   T dither;
   int attempt;
+  V last_step{};
 
   PS_FN Mask<V> reaches(Complex<V> z) const { return is_finite(z) && largest_part(z) > 0; }
 
@@ -184,8 +189,9 @@ struct Iterates {
           select(settled, last, select(prober.reaches(stepped), stepped, sidestep));
       const V error = at.noise * rough_reciprocal(larger(largest_part(at.slope), at.noise));
       const V before = doubt.load(j);
+      const Mask<V> arrives = squared(ratio) * (taxicab(at.repulsion) + 1) < prober.last_step;
       next.store(j, select(before < 0, moved, old));
-      doubt.store(j, before < 0 ? (settled ? error : before) : before);
+      doubt.store(j, before < 0 ? (settled || arrives ? error : before) : before);
     }
   }
 

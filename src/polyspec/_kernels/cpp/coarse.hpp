@@ -1,4 +1,4 @@
-// Better starts for the SIMD root finder, from a fixed number of sweeps in single precision.
+// Better starts for the SIMD root finder, from sweeps in single precision.
 // Each 64-bit lane holds two floats, so one instruction serves two roots. Nothing here affects
 // accuracy: the sweeps in full precision that follow decide when a root is done.
 #pragma once
@@ -29,13 +29,26 @@ template <class Team, bool IsComplex>
 struct CoarseSweeps {
   using V = typename Team::V;
   using S = typename Team::S;
+  using Pair = Complex<Floats>;
 
-  // Rows whose Newton polygon rises or falls by more bits than this keep their starts.
+  // Floats suit the rows whose Newton polygon rises and falls by fewer bits than this.
   static constexpr double kLevelRange = 36;
 
-  ComplexColumn<Team> coefficient, z;
+  // Up to this degree few roots are large enough to overflow, and no polynomial is reversed.
+  static constexpr int kUnreversedDegree = 10;
 
-  PS_FN explicit CoarseSweeps(Team& team) : coefficient(team), z(team) {}
+  // A root rests once n times the square of its relative step is below this, which leaves it about
+  // as accurate as a float can be. The first few sweeps are far from that.
+  static constexpr float kRestingStep = 0x1p-20f;
+  static constexpr int kUnwatchedSweeps = 5, kSweeps = 12;
+
+  ComplexColumn<Team> coefficient, z;
+  typename Team::Column unrest;  // two to an entry; a root rests when this is not above zero
+
+  PS_FN CoarseSweeps(Team team, typename Team::Column spare)
+      : coefficient(team), z(team), unrest(spare) {}
+
+  PS_FN Mask<Floats> moving_at(int j) const { return !(bit_cast<Floats>(unrest.load(j)) <= 0); }
 
   PS_FN static Floats item(const Team& team, typename Team::Column column, int k) {
     return bit_cast<Floats>(team.spread(column.get(k)));
@@ -53,55 +66,92 @@ struct CoarseSweeps {
     column.store(j + Team::kIndicesPerVector, bit_cast<V>((bits & ~kLowWord) | bits >> 32));
   }
 
-  PS_FN void step(const Team& team, int j) const {
+  template <bool Reverses>
+  PS_FN void step(const Team& team, int j, float resting) const {
     const int n = team.n;
-    const Complex<Floats> old{load_pair(z.re, j), load_pair(z.im, j)};
+    const Pair old{load_pair(z.re, j), load_pair(z.im, j)};
     const Floats norm = squared(old);
-    const Complex<Floats> x = select(norm > 1, conjugate(old) * (1 / norm), old);
+    const Pair x = Reverses ? select(norm > 1, conjugate(old) * (1 / norm), old) : old;
     const auto pick = [&](typename Team::Column column, int k) {
+      if (!Reverses) return item(team, column, n - k);
       return norm > 1 ? item(team, column, k) : item(team, column, n - k);
     };
-    Complex<Floats> value{pick(coefficient.re, 0), pick(coefficient.im, 0)}, derivative, sum;
-    for (int k = 1; k <= n; ++k) {
-      const Floats a = pick(coefficient.re, k);
-      derivative = fused(derivative, x, value);
-      value = IsComplex ? fused(value, x, Complex<Floats>{a, pick(coefficient.im, k)})
-                        : fused(value, x, a);
-      sum = add_reciprocal(sum,
-                           old - Complex<Floats>{item(team, z.re, k - 1), item(team, z.im, k - 1)});
+    const auto next_coefficient = [&](int k) {
+      if constexpr (IsComplex)
+        return Pair{pick(coefficient.re, k), pick(coefficient.im, k)};
+      else
+        return pick(coefficient.re, k);
+    };
+    const auto gap = [&](int k) { return old - Pair{item(team, z.re, k), item(team, z.im, k)}; };
+    Pair slope = as_complex(next_coefficient(0));
+    Pair value = fused(x, next_coefficient(0), as_complex(next_coefficient(1)));
+    Pair sum = add_reciprocal({}, gap(0));
+    for (int k = 2; k <= n; ++k) {
+      slope = fused(slope, x, value);
+      value = fused(value, x, next_coefficient(k));
+      sum = add_reciprocal(sum, gap(k - 1));
     }
-    Complex<Floats> slope = derivative * x;
-    slope = select(norm > 1, value * splat<Floats>(n) - slope, slope);
-    const Complex<Floats> divisor = fused(-value, old * sum, slope);
-    Complex<Floats> next =
-        fused(-(old * value * conjugate(divisor)), rough_reciprocal(squared(divisor)), old);
+    if (Reverses) {
+      slope = slope * x;
+      slope = select(norm > 1, value * splat<Floats>(n) - slope, slope), value = value * old;
+    }
+    const Pair divisor = fused(-value, sum, slope), change = value * conjugate(divisor);
+    const Floats size = squared(divisor), scale = rough_reciprocal(size);
     // A real root's imaginary part would soon be subnormal, which is slow.
-    next.im = fused(next.re, splat<Floats>(0x1p-30), next.im);
-    const Floats length = taxicab(next);
-    next = select(length > 0x1p-40f && length < 0x1p40f, next, old);
-    store_pair(z.re, j, next.re), store_pair(z.im, j, next.im);
+    const Pair nudged{old.re, fused(old.re, splat<Floats>(0x1p-30), old.im)};
+    const Pair next = fused(-change, scale, nudged);
+    const Floats length = squared(next);
+    const Mask<Floats> moving = moving_at(j);
+    const Floats stride = squared(next - old) * (size * scale);  // NaN after an overflow
+    unrest.store(j, bit_cast<V>(moving ? fused(norm, splat<Floats>(-resting), stride) : Floats{}));
+
+    const Pair kept = select(moving && length > 0x1p-80f && length < 0x1p80f, next, old);
+    store_pair(z.re, j, kept.re), store_pair(z.im, j, kept.im);
   }
 
-  // `p` has its levels raised to the envelope, whose largest is `peak`.
-  PS_FN void improve(const Team& team, const Polynomial<Team>& p, S peak,
-                     const ComplexColumn<Team>& roots) const {
+  template <class F>
+  PS_FN static void each_pair(const Team& team, F body) {
+    team.each_vector(0, (team.n + 1) / 2, [&](int position) { body(2 * position); });
+  }
+
+  template <bool Reverses>
+  PS_FN void iterate(const Team& team) const {
+    const float resting = kRestingStep / team.n;
+    bool moved = true;
+    for (int sweep = 0; sweep < kSweeps && moved; ++sweep) {
+      moved = false;
+      each_pair(team, [&](int j) {
+        if (sweep < kUnwatchedSweeps || any(moving_at(j)))
+          step<Reverses>(team, j, resting), moved = true;
+      });
+    }
+  }
+
+  // `peak` is p's highest level. Returns the rows whose roots have all come to rest.
+  PS_FN Mask<S> improve(const Team& team, const Polynomial<Team>& p, S peak, Mask<S> suits,
+                        const ComplexColumn<Team>& roots) const {
     const int n = team.n;
-    const Mask<S> suits = peak - smaller(p.level.get(0), p.level.get(n)) < kLevelRange;
-    if (!any(suits)) return;
     const Mask<V> rows = spread_mask(team, suits);
-    const V top = team.spread(nearest_integer(peak) - kLevelRange / 2);
+    const bool reverses = n > kUnreversedDegree;
+    const V top = team.spread(nearest_integer(peak) - (reverses ? kLevelRange / 2 : -8));
     team.each_vector(0, n + Team::kIndicesPerVector, [&](int k) {
       const Complex<V> a = times_power_of_two(p.mantissa.load(k), p.exponent.load(k) - top);
-      const Complex<V> start = select(rows && team.indices(k) < n, roots.load(k), Complex<V>{});
-      coefficient.store(k, select(rows, Complex<V>{narrow(a.re), narrow(a.im)}, Complex<V>{}));
+      const Mask<V> present = rows && team.indices(k) < n;
+      const Complex<V> start = select(present, roots.load(k), Complex<V>{});
+      coefficient.re.store(k, rows ? narrow(a.re) : V{});
+      if (IsComplex) coefficient.im.store(k, rows ? narrow(a.im) : V{});
       z.store(k, {narrow(start.re), narrow(start.im)});
+      unrest.store(k, present ? narrow(splat<V>(1)) : V{});
     });
-    for (int sweep = 0; sweep < (n < 8 ? 5 : 6); ++sweep)
-      team.each_vector(0, (n + 1) / 2, [&](int position) { step(team, 2 * position); });
+    each_pair(team, [&](int j) { unrest.store(j, bit_cast<V>(load_pair(unrest, j))); });
+    reverses ? iterate<true>(team) : iterate<false>(team);
+    V restless{};
+    each_pair(team, [&](int j) { restless = Bits<V>(moving_at(j)) != 0 ? splat<V>(1) : restless; });
     team.each_vector(0, n, [&](int j) {
       roots.store(
           j, select(rows, Complex<V>{widen(z.re.load(j)), widen(z.im.load(j))}, roots.load(j)));
     });
+    return suits && team.largest(restless) == 0;
   }
 };
 

@@ -78,16 +78,30 @@ PS_FN V logarithm(V x) {
   return e * T(0.6931471805599453) + t * series;
 }
 
+// log2 of a mantissa in [1, 2], to about eight digits, and exact at 1.
+template <class V>
+PS_FN V level_of_mantissa(V m) {
+  const V t = (m - 1) / (m + 1), t2 = t * t;
+  const auto pair = [&](double even, double odd) {
+    return fused(t2, splat<V>(odd), splat<V>(even));
+  };
+  return t * fused(t2 * t2,
+                   fused(t2 * t2, splat<V>(0.4162564179), pair(0.5776403722, 0.4009524942)),
+                   pair(2.8853901456, 0.9617853441));
+}
+
 // m 2^e for any real e, to about seven digits.
 template <class V>
 PS_FN V times_exp2(V m, V e) {
   using T = Real<V>;
   e = clamp(e, -4096, 4096);
-  const V whole = nearest_integer(e), x = (e - whole) * T(0.6931471805599453);
-  V series = splat<V>(1);
-  PS_UNROLL_ALWAYS
-  for (int k = 7; k >= 1; --k) series = series * (x * T(1.0 / k)) + 1;
-  return times_power_of_two(m * series, whole);
+  const V whole = nearest_integer(e), x = (e - whole) * T(0.6931471805599453), x2 = x * x;
+  const auto pair = [&](double even, double odd) {
+    return fused(x, splat<V>(odd), splat<V>(even));
+  };
+  const V head = fused(x2, pair(1.0 / 2, 1.0 / 6), x + 1);
+  const V tail = fused(x2, pair(1.0 / 720, 1.0 / 5040), pair(1.0 / 24, 1.0 / 120));
+  return times_power_of_two(m * fused(x2 * x2, tail, head), whole);
 }
 
 // The cosine and sine of a fraction, in [0, 1], of a full turn. Eight terms give double precision.

@@ -170,8 +170,7 @@ struct ErrorsTask {
       });
       return;
     }
-    const V peak = team.spread(
-        largest_over(team, 0, team.n + 1, kNoExponent, [&](int k) { return p.level.load(k); }));
+    const V peak = team.spread(p.peak(team));
     const auto error = errors.largest_relative(team, [&](int k) {
       const V level = job.option == kNormwise ? peak : p.level.load(k);
       if (job.option != kComponentwise) return level;

@@ -174,6 +174,19 @@ using Doubles = double;
 using Floats = float;
 #endif
 
+// At least 26 bits of the square root of a normal x, or as many as V has.
+template <class V>
+PS_FN V rough_square_root(V x) {
+  return square_root(x);
+}
+
+#if defined(__AVX512F__) && defined(PS_VECTOR_BYTES)
+PS_FN Doubles rough_square_root(Doubles x) {
+  const Doubles inverse = _mm512_rsqrt14_pd(x), root = x * inverse;
+  return fused(fused(-root, root, x), inverse * 0.5, root);
+}
+#endif
+
 // x in every lane. Subtracting zero is the one broadcast that keeps -0 and costs nothing.
 template <class V, class X>
 PS_FN V splat(X x) {

@@ -26,12 +26,23 @@ struct Polynomial {
       mantissa.set(k, as_complex(read_number<IsComplex>(team, job.input, team.n + 1, k)));
     });
     team.each_vector(0, team.n + 1, [&](int k) {
-      const Scaled<V> a = decompose(mantissa.load(k));
-      mantissa.store(k, a.mantissa);
-      exponent.store(k, a.exponent);
-      const V log_squared = logarithm<5>(larger(squared(a.mantissa), splat<V>(1)));
-      level.store(k, a.exponent + log_squared * T(0.7213475204444817));
+      if constexpr (IsComplex) {
+        const Scaled<V> a = decompose(mantissa.load(k));
+        const V norm = larger(squared(a.mantissa), splat<V>(1)), whole = exponent_field(norm);
+        const V doubled = whole + level_of_mantissa(norm * power_of_two(-whole));
+        mantissa.store(k, a.mantissa), exponent.store(k, a.exponent);
+        level.store(k, a.exponent + doubled * T(0.5));
+      } else {
+        const V a = mantissa.re.load(k), e = exponent_of(magnitude(a));
+        const V m = times_power_of_two(a, -e);
+        mantissa.re.store(k, m), exponent.store(k, e);
+        level.store(k, e + level_of_mantissa(larger(magnitude(m), splat<V>(1))));
+      }
     });
+  }
+
+  PS_FN S peak(const Team& team) const {
+    return largest_over(team, 0, team.n + 1, kNoExponent, [&](int k) { return level.load(k); });
   }
 
   // Raises the levels to their upper concave envelope, by gift wrapping. Takes one more column.

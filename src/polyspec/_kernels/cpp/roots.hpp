@@ -3,24 +3,12 @@
 
 #include "aberth.hpp"
 #include "coarse.hpp"
-#include "expansion.hpp"
+#include "real_expansion.hpp"
 #include "sort.hpp"
+#include "starts.hpp"
 #include "two_by_two.hpp"
 
 namespace polyspec::PS_TARGET {
-
-// Steps of the golden angle, any run of which spreads evenly round the circle.
-template <class V>
-PS_FN Complex<V> golden_direction(V index) {
-  using T = Real<V>;
-  // In two parts, the first exact, so that single precision keeps the fraction at high indices.
-  const V coarse = index * T(79.0 / 128);
-  const V turns =
-      (coarse - nearest_integer(coarse)) + (index * T(0.0008464887498949) + T(7.0 / 64));
-  Complex<V> direction;
-  cosine_and_sine<3>(turns - nearest_integer(turns - T(0.5)), direction.re, direction.im);
-  return direction;
-}
 
 template <class Team, bool IsComplex>
 struct Ladder {
@@ -31,6 +19,7 @@ struct Ladder {
 
   enum Rung { kFormula, kWarm, kPlain, kCompensated, kFirstDither, kLastDither = kFirstDither + 2 };
   static constexpr int kPlainSweeps = 60, kCompensatedSweeps = 30, kDitheredSweeps = 100;
+  static constexpr T kFormulaRange = sizeof(T) == 8 ? 16 : 10;  // past it, the formulas cancel
   static constexpr int kColumns =
       Polynomial<Team>::kColumns + Roots::kColumns + 2 + Expansion<Team>::kColumns;
 
@@ -38,9 +27,12 @@ struct Ladder {
   Polynomial<Team> p;
   Roots roots;
   ComplexColumn<Team> answer;
+  S peak, range;  // the envelope's highest level, and how far below that its lower end is
 
   PS_FN Ladder(Team whole, const Job& job) : team(whole), p(team), roots(team), answer(team) {
     p.template read<IsComplex>(team, job);
+    peak = p.peak(team);
+    range = peak - smaller(p.level.get(0), p.level.get(team.n));
     p.raise_levels_to_envelope(team);
   }
 
@@ -50,13 +42,22 @@ struct Ladder {
            Lanes<T>::max_exponent;
   }
 
-  PS_FN void start_from_polygon() const {
-    constexpr T reach = Lanes<T>::max_exponent - 2;
-    team.each_vector(0, team.n, [&](int j) {
-      const V level = clamp(p.level.load(j) - p.level.load(j + 1), -reach, reach);
-      roots.z.store(j, golden_direction(team.indices(j)) * times_exp2(splat<V>(1), level));
-      roots.doubt.store(j, V{});
-    });
+  // Returns the rows whose starts are within a step of the roots. Only `auto` looks for such,
+  // because it checks the outcome.
+  PS_FN Mask<S> start(bool closely) const {
+    Mask<S> close = !every_row(team);
+    if constexpr (!Team::kOneRow)
+      if (closely && (team.n == 3 || team.n == 4))
+        close = start_from_formula<IsComplex>(team, p, roots.z) && range < kFormulaRange;
+    if (!any(!close)) return close;
+    start_from_polygon(team, p, !close, roots.z);
+    if constexpr (sizeof(T) == 8 && Lanes<V>::width > 1) {
+      if (!closely) return close;
+      const CoarseSweeps<Team, IsComplex> coarse(team, roots.doubt);
+      const Mask<S> suits = !close && range < coarse.kLevelRange;
+      if (any(suits)) close = coarse.improve(team, p, peak, suits, roots.z) || close;
+    }
+    return close;
   }
 
   // Replaces the starts by the caller's, where those are within reach.
@@ -73,8 +74,8 @@ struct Ladder {
   // roots, or leave the real axis, by itself.
   PS_FN void shake(T least) const {
     const T most = T(1) / (64 * team.n);
-    team.each_vector(0, team.n, [&](int j) {
-      const Complex<V> z = roots.z.load(j), direction = golden_direction(team.indices(j));
+    each_direction(team, [&](int j, Complex<V> direction) {
+      const Complex<V> z = roots.z.load(j);
       roots.z.store(j, fused(z, direction * clamp(roots.doubt.load(j), least, most), z));
     });
   }
@@ -119,24 +120,30 @@ struct Ladder {
   }
 
   PS_FN S minmax_error() const {
+    Mask<S> moderate = !every_row(team);
+    S error{};
+    if constexpr (!IsComplex && !Team::kOneRow) {
+      if (team.n <= RealExpansion<Team>::kHighestDegree) {
+        moderate = range < RealExpansion<Team>::kLevelRange;
+        error = RealExpansion<Team>(team, p, answer).minmax_error(team, p);
+        if (!any(!moderate)) return error;
+      }
+    }
     Team rest = team;
     const Expansion<Team> errors(rest, p, answer);
     errors.subtract(team, p);
-    return errors.largest_relative(team, [&](int k) { return p.level.load(k); });
+    return moderate ? error : errors.largest_relative(team, [&](int k) { return p.level.load(k); });
   }
 
   // Runs the plain iteration and proposes its roots. If `rootwise`, returns the rows in which each
   // of them has a residual near the rounding error.
   PS_FN Mask<S> solve_plainly(const Job& job, Mask<S> pending, bool warm, bool rootwise) const {
     Team rest = team;
-    const PlainProber<Team, IsComplex> prober(rest, p);
-    start_from_polygon();
+    const Mask<S> close = start(!warm && !rootwise);
+    const PlainProber<Team, IsComplex> prober(rest, p, peak, range, close);
     if (warm) {
       start_from_points(job, prober);
       shake(0);
-    } else if constexpr (sizeof(T) == 8 && Lanes<V>::width > 1) {
-      Team spare = rest;
-      if (!rootwise) CoarseSweeps<Team, IsComplex>(spare).improve(team, p, prober.peak, roots.z);
     }
     set_moving(pending && prober.in_range);
     roots.iterate(team, prober, kPlainSweeps, answer);

@@ -11,7 +11,7 @@ PS_FN void sort_by_network(const Team& team, Column major, Column minor) {
   const int n = team.n;
   int levels = 0;
   PS_UNROLL
-  for (int bit = 0; bit < 30; ++bit) levels += (1 << bit) < n;
+  for (int span = 1; span < n; span *= 2) ++levels;
   PS_UNROLL
   for (int level = levels - 1; level >= 0; --level) {
     PS_UNROLL

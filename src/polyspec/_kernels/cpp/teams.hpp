@@ -102,9 +102,10 @@ struct AcrossRows {
 
   // Entry k of each row of `width` numbers. Lanes past the last row repeat it.
   PS_FN S read(const void* array, int64 width, int64 k) const {
-    return from_lanes<S>([&](int i) {
-      return static_cast<const T*>(array)[smaller(row + i, rows - 1) * width + k];
-    });
+    const T* first = static_cast<const T*>(array) + (row * width + k);
+    if (row + Lanes<S>::width <= rows)
+      return from_lanes<S>([&](int i) { return first[i * width]; });
+    return from_lanes<S>([&](int i) { return first[smaller<int64>(i, rows - 1 - row) * width]; });
   }
 
   template <class Element>
