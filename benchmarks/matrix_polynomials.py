@@ -5,12 +5,12 @@ target is missed.
 """
 
 import sys
-import time
 
 import numpy as np
 import scipy.linalg
 from scipy.optimize import linear_sum_assignment
 from threadpoolctl import threadpool_limits
+from timing import best_seconds
 
 import polyspec as ps
 
@@ -28,12 +28,7 @@ def speed() -> float:
         "scipy.linalg.eigvals loop": lambda: list(map(scipy.linalg.eigvals, A, B)),
         "polyeig": lambda: ps.polyeig(coeffs, workers=1),
     }
-    best = dict.fromkeys(solvers, np.inf)
-    for _ in range(REPEATS):
-        for name, solve in solvers.items():
-            started = time.perf_counter()
-            solve()
-            best[name] = min(best[name], time.perf_counter() - started)
+    best = dict(zip(solvers, best_seconds(*solvers.values(), repeats=REPEATS), strict=True))
     for name, seconds in best.items():
         print(f"{name:<28}{seconds / COUNT * 1e6:8.1f} us each")
     peer, ours = best.values()

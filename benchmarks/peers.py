@@ -1,15 +1,42 @@
 """Other solvers, each as a function from ascending real coefficients to roots."""
 
 import ctypes
+import importlib
+import importlib.util
 import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 Solver = Callable[[np.ndarray], np.ndarray]
+
+
+class Peer(NamedTuple):
+    """A solver, with the sizes at which it is worth timing."""
+
+    name: str
+    solve: Solver | None
+    degrees: range = range(1, 10**6)
+    most_rows: int | None = None
+
+
+def installed() -> list[Peer]:
+    """Return the peers that this machine has, and name the others."""
+    peers = [
+        Peer("numpy.roots loop", numpy_roots_loop, most_rows=5000),
+        Peer("GSL", load_gsl()),
+        Peer("vbmicrolensing", load_vbmicrolensing(), range(1, 100), 5000),
+        # At lower degrees its time is all start-up.
+        Peer("MPSolve", mpsolve_loop if shutil.which("mpsolve") else None, range(100, 10**6), 3),
+    ]
+    for peer in peers:
+        if peer.solve is None:
+            print(f"{peer.name} is not installed, and is left out.")
+    return [peer for peer in peers if peer.solve]
 
 
 def stack_companions(coeffs: np.ndarray) -> np.ndarray:
@@ -23,6 +50,32 @@ def stack_companions(coeffs: np.ndarray) -> np.ndarray:
 def numpy_roots_loop(coeffs: np.ndarray) -> np.ndarray:
     """Call `numpy.roots` on each row."""
     return np.array([np.roots(row) for row in coeffs[:, ::-1]], dtype=complex)
+
+
+def mpsolve_loop(coeffs: np.ndarray) -> np.ndarray:
+    """Run MPSolve's command on each row, for 15 digits on one thread."""
+    roots = []
+    for row in coeffs:
+        header = f"Degree={len(row) - 1};\nMonomial;\nReal;\nFloatingPoint;\n\n"
+        text = header + "".join(f"{a:.25e}\n" for a in row)
+        printed = subprocess.check_output(
+            ["mpsolve", "-Ga", "-o15", "-j1", "-Ob"], input=text, text=True
+        )
+        roots.append(np.array(printed.split(), float).view(complex))
+    return np.array(roots)
+
+
+def load_vbmicrolensing() -> Solver | None:
+    """Return a loop over its Skowron-Gould solver, which takes and gives lists of pairs."""
+    if importlib.util.find_spec("VBMicrolensing") is None:
+        return None
+    solve_row = importlib.import_module("VBMicrolensing").VBMicrolensing().cmplx_roots_gen
+
+    def solve(coeffs: np.ndarray) -> np.ndarray:
+        rows = np.stack([coeffs, np.zeros_like(coeffs)], axis=-1).tolist()
+        return np.array(list(map(solve_row, rows))).view(complex)[..., 0]
+
+    return solve
 
 
 def load_gsl() -> Solver | None:

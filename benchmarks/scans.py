@@ -1,9 +1,9 @@
 """Measure scans: the cost of a store, the gain from a second core, and the growth of memory."""
 
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
+
+from timing import peak_megabytes
 
 import polyspec as ps
 
@@ -32,17 +32,10 @@ def throughput(scratch: Path) -> None:
         print(f"a block of {size:,} samples: {next(out.rglob('*.npz')).stat().st_size:,} bytes")
 
 
-def peak_megabytes(*options: object) -> float:
-    """Run a scan as its own process, and return that process's peak resident memory."""
-    # A small process in between, because a child starts with its parent's peak.
-    report = (
-        "import resource, subprocess, sys;"
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    scan = [sys.executable, "-m", "polyspec", "scan", "--no-progress", *map(str, options)]
-    peak = int(subprocess.check_output([sys.executable, "-c", report, *scan]))
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+def scan_megabytes(degree: int, samples: int, *options: object) -> float:
+    """Return the peak memory of a scan."""
+    sizes = "--degree", degree, "--samples", samples
+    return peak_megabytes("-m", "polyspec", "scan", "--no-progress", *sizes, *options)
 
 
 if __name__ == "__main__":
@@ -50,5 +43,7 @@ if __name__ == "__main__":
         throughput(Path(folder))
         for samples in (10**7, 10**8):
             out = Path(folder, str(samples))
-            peak = peak_megabytes("--degree", MEMORY_DEGREE, "--samples", samples, "--out", out)
+            peak = scan_megabytes(MEMORY_DEGREE, samples, "--out", out)
             print(f"{samples:,} stored samples of degree {MEMORY_DEGREE}: peak {peak:.0f} MB")
+    peak = scan_megabytes(DEGREE, 10**7)
+    print(f"{10**7:,} samples of degree {DEGREE}: peak {peak:.0f} MB (target 500)")
