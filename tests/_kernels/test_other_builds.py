@@ -70,6 +70,21 @@ def test_neon(tmp_path, monkeypatch):
     run_selftest_through([EMULATOR, build(tmp_path, CROSS_COMPILER, "-static")], monkeypatch)
 
 
+def run_on_adversarial_floats(rows, n, dtype):
+    coeffs = families.adversarial((rows, n + 1), dtype, n)
+    points = families.adversarial((rows, n), np.result_type(dtype, np.complex64), n + 1)
+    options = {"on_failure": "ignore"}
+    for method in ("auto", "aberth", "qr")[: 3 if n < 40 else 2]:
+        ps.find_roots(coeffs, method=method, **options)
+    ps.find_roots(coeffs, initial=points, **options)
+    ps.coefficient_errors(coeffs, points, **options)
+    for kind in ("minmax", "componentwise", "normwise", "rootwise"):
+        ps.backward_error(coeffs, points, kind=kind, **options)
+    ps.predicted_errors(coeffs, **options)
+    if n < 40:
+        ps.eigvals(families.adversarial((rows, n, n), dtype, n), **options)
+
+
 @needs_kernels
 def test_no_kernel_leaves_its_memory(tmp_path, monkeypatch):
     widest = TARGET_FLAGS.get(cpu.TARGETS[0], [])
@@ -82,3 +97,6 @@ def test_no_kernel_leaves_its_memory(tmp_path, monkeypatch):
                 result = ps.find_roots(coeffs, method=method, on_failure="ignore")
                 assert result.status[0] == ps.Status.OK
             ps.find_roots(coeffs, initial=coeffs[:, 1:], on_failure="ignore")
+    for rows, n in [(301, 1), (301, 2), (301, 3), (301, 4), (301, 5), (67, 11), (19, 33), (7, 97)]:
+        for dtype in DTYPES:
+            run_on_adversarial_floats(rows, n, dtype)

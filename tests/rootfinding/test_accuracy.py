@@ -9,7 +9,7 @@ import pytest
 import polyspec as ps
 from polyspec.rootfinding.ladder import climb
 from tests.support import exact, families, mpsolve
-from tests.support.compare import EPS, assert_conjugate_symmetric, gaussian, paired_with
+from tests.support.compare import DTYPES, EPS, assert_conjugate_symmetric, gaussian, paired_with
 
 REPORTS = json.loads((Path(exact.__file__).with_name("user_reports.json")).read_text())
 
@@ -107,6 +107,20 @@ def test_every_small_integer_polynomial_is_solved(backend):
     coeffs = np.stack(np.meshgrid(*[[-1.0, 0, 1]] * (width - 1), [1.0]), -1).reshape(-1, width)
     roots = backend.polyroots(coeffs, on_failure="raise")
     assert ps.backward_error(coeffs, roots).max() <= 10 * (width - 1) * EPS
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("n", [2, 3, 4, 7])
+def test_adversarial_floats_are_solved_or_named(backend, n, dtype):
+    if backend.cost == 2 or backend.name.startswith("jax"):
+        pytest.skip("slow here, or subnormal numbers are flushed")
+    coeffs = families.adversarial((backend.choose(200, 12), n + 1), dtype)
+    result = backend.find_roots(coeffs, on_failure="ignore")
+    solved = result.status == ps.Status.OK
+    assert ps.Status.NO_CONVERGENCE not in result.status
+    assert solved.mean() > 0.3
+    assert np.isnan(result.roots[~solved]).all()
+    assert_promise(coeffs[solved], result.roots[solved])
 
 
 @pytest.mark.parametrize("name", REPORTS)

@@ -194,3 +194,20 @@ def awkward_rows(n, dtype):
     ends = [limits.max, -limits.max, limits.tiny, limits.smallest_subnormal, 1]
     rows = [gaussian(n)(rng), from_roots(np.ones(n)), *rng.choice(ends, (2, n + 1))]
     return (np.array(rows) * (1j if np.dtype(dtype).kind == "c" else 1)).astype(dtype)
+
+
+def adversarial(shape, dtype, seed=0):
+    """Random bits, the special floats and their neighbours, in a share that differs by row."""
+    rng, limits = np.random.default_rng(seed), np.finfo(dtype)
+    real = limits.dtype
+    parts = (*shape[:-1], shape[-1] * np.dtype(dtype).itemsize // real.itemsize)
+    edges = [0, 1, 1 + limits.eps, limits.eps, limits.max, limits.tiny, limits.smallest_subnormal]
+    edges += [np.sqrt(limits.max), np.sqrt(limits.tiny)]
+    special = (rng.choice(edges, parts) * rng.choice([-1, 1], parts)).astype(real)
+    bits = np.frombuffer(rng.bytes(special.nbytes), real).reshape(parts)
+    by_row = (shape[0], *[1] * (len(shape) - 1))
+    odd = np.where(rng.random(parts) < rng.choice([0, 0.5, 1], by_row), bits, special)
+    plain = rng.standard_normal(parts).astype(real)
+    values = np.where(rng.random(parts) < rng.choice([0.1, 0.5, 1], by_row), odd, plain)
+    values.reshape(shape[0], -1)[1:4, 0] = [np.nan, np.inf, -np.inf][: shape[0] - 1]
+    return values.view(dtype)

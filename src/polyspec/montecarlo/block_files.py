@@ -2,6 +2,8 @@
 
 import io
 import json
+import math
+import sys
 import zipfile
 from typing import IO, Any
 
@@ -10,9 +12,10 @@ from numpy.typing import NDArray
 
 from polyspec.montecarlo.configuration import Configuration
 from polyspec.montecarlo.experiment import Outcome
-from polyspec.montecarlo.tallies import WORST_KEPT, Tally
+from polyspec.montecarlo.tallies import SUM_SCALE, WORST_KEPT, Tally
 
 _MAX_HEADER_BYTES = 2**27
+_LARGEST_TERM = int(sys.float_info.max) << SUM_SCALE
 
 
 def write_block(
@@ -83,6 +86,20 @@ def _require(condition: Any) -> None:
         raise ValueError("the block does not add up")
 
 
+def _check_tally(tally: Tally, samples: range) -> None:
+    """Raise unless these samples could have given the tally. A checksum shows only accidents."""
+    solved = tally.counts["status"][0]
+    _require(tally.counts["status"].sum() == len(samples))
+    _require(tally.counts["real_roots"].sum() == solved)
+    for pairs in tally.extremes.values():
+        _require(all(not math.isnan(value) and sample in samples for value, sample in pairs))
+    for name in (key.removeprefix("bins/") for key in tally.counts if key.startswith("bins/")):
+        count = int(tally.counts[f"bins/{name}"].sum())
+        _require(count <= solved and bool(tally.extremes[f"max/{name}"]) == bool(count))
+        total, squares = (tally.sums.get(f"{kind}/{name}", 0) for kind in ("sum", "squares"))
+        _require(0 <= squares <= count * _LARGEST_TERM**2 and total**2 <= count * squares)
+
+
 def _read(archive: zipfile.ZipFile, configuration: Configuration, samples: range) -> Outcome:
     header, layouts = _header(archive), Outcome.empty(configuration).tallies
     _require(header["configuration"] == configuration.identity())
@@ -102,10 +119,7 @@ def _read(archive: zipfile.ZipFile, configuration: Configuration, samples: range
             },
             {key: int(stored["sums"][key], 16) for key in layout.sums},
         )
-        _require(tally.counts["status"].sum() == len(samples))
-        _require(tally.counts["real_roots"].sum() == tally.counts["status"][0])
-        for key in (key.removeprefix("bins/") for key in tally.counts if key.startswith("bins/")):
-            _require(bool(tally.extremes[f"max/{key}"]) == tally.counts[f"bins/{key}"].any())
+        _check_tally(tally, samples)
         tallies.append(tally)
 
     roots: list[list[NDArray[Any]]] = [[] for _ in tallies]
@@ -113,5 +127,6 @@ def _read(archive: zipfile.ZipFile, configuration: Configuration, samples: range
         shape = len(samples), configuration.width(case)
         roots[k].append(_member(archive, f"roots_{k}", 16 * shape[0] * shape[1]))
         _require(roots[k][0].shape == shape and roots[k][0].dtype.kind == "c")
+    _require(0 <= header["seconds"] < math.inf)
     environments = frozenset(filter(str.isprintable, header["environments"]))
     return Outcome(tallies, roots, float(header["seconds"]), environments)
