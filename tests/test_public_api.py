@@ -62,6 +62,12 @@ def test_has_an_example_and_keyword_only_options(item):
             assert not is_option or parameter.kind is parameter.KEYWORD_ONLY
 
 
+def test_the_reference_lists_every_name():
+    listed = (Path(__file__).parents[1] / "docs" / "api.rst").read_text().split()
+    names = {name.rpartition(".")[2] for name in listed}
+    assert {item.__name__ for item in PUBLIC if callable(item)} <= names
+
+
 def test_import_loads_no_extra():
     code = "import polyspec, sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

@@ -7,6 +7,7 @@ import subprocess
 import types
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import polyspec as ps
