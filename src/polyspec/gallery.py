@@ -87,7 +87,7 @@ def two_by_two(*, k: int = 27) -> NDArray[np.float64]:
 
 
 def fivefold_root(root: complex) -> NDArray[Any]:
-    """Return ``(t - root)**5 * (1 + t + ... + t**15)``.
+    """Return ``(t - root)**5`` times the sum of the powers of t from 0 to 15.
 
     Bazan studies its conditioning in "An Explicit Jordan Decomposition of Companion Matrices".
 

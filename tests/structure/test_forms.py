@@ -172,6 +172,15 @@ def test_the_empty_matrix(backend):
         assert backend.staircase_form(np.zeros((0, 0)), real=real).T.shape == (0, 0)
 
 
+@pytest.mark.parametrize("seed", range(24))
+def test_a_search_that_is_held_back_does_not_end_ok(seed):
+    structure = [{1: [3, 2], 2: [1]}, {1: [3, 3], 2: [2]}][seed % 2]
+    J = jordan_matrix(structure)
+    X = np.random.default_rng(seed).standard_normal(J.shape)
+    form = ps.jordan_form(X @ J @ np.linalg.inv(X), root_tol=0, on_failure="ignore")
+    assert form.segre == [*structure.values()] or form.status == ps.Status.AMBIGUOUS
+
+
 def test_clouds_that_overlap():
     """The computed eigenvalues form one ring, so no grouping of them finds two eigenvalues."""
     structure = {1: [6, 2], 1.004: [5]}

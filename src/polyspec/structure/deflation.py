@@ -12,7 +12,7 @@ from polyspec._core.schur import HostArray, Schur
 Mask = NDArray[np.bool_]
 
 # The first-order estimate of how far an eigenvalue of a cluster can move is too low by up to 2 pi.
-_MARGIN = 8
+CLUSTER_MARGIN = 8
 
 
 def nearest_gaps(values: HostArray) -> HostArray:
@@ -25,7 +25,7 @@ def doubtful_groups(
     schur: Schur, conditions: HostArray, change: float, threshold: float | None
 ) -> list[Mask]:
     """Group the eigenvalues that a change in the matrix may join, or that exceed a condition."""
-    values, reach = schur.eigenvalues, _MARGIN * change * conditions
+    values, reach = schur.eigenvalues, CLUSTER_MARGIN * change * conditions
     doubtful = (reach >= nearest_gaps(values)) | (conditions >= (threshold or np.inf))
     members = np.flatnonzero(doubtful | doubtful[schur.partners])
     labels = np.arange(len(values))
@@ -36,10 +36,10 @@ def doubtful_groups(
     for k in members:
         # Close to m others, an eigenvalue moves by the m-th root of the change.
         gaps = abs(values[members] - values[k])
-        logarithms = np.log(np.maximum(np.sort(gaps)[1:], _MARGIN * change))
+        logarithms = np.log(np.maximum(np.sort(gaps)[1:], CLUSTER_MARGIN * change))
         products = np.log(reach[k]) + np.concatenate([[0], np.cumsum(logarithms)])
         radius = np.exp(products / np.arange(1, len(members) + 1)).min()
-        near = members[gaps <= max(2 * radius, _MARGIN * change)]
+        near = members[gaps <= max(2 * radius, CLUSTER_MARGIN * change)]
         join(near if len(near) > 1 else np.argsort(abs(values - values[k]))[:2])
     if np.isrealobj(schur.form):  # a group is its own mirror image, or has no part of it
         for k in members:

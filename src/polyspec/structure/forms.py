@@ -147,7 +147,8 @@ def jordan_form(
     tol : float, optional
         The distance allowed, relative to A in the Frobenius norm. Give a few times the noise in
         A. The default covers rounding errors: ``max(500, 5 n) eps`` of double precision, and 10
-        eps of A's own dtype. If that leaves a doubt, a 30 times smaller one is tried.
+        eps of A's own dtype. If that leaves a doubt, a 30 times smaller one is tried, unless
+        `root_tol` is given.
     rng : int or numpy.random.Generator, optional
         For the random vectors. None takes a new seed.
     real : bool

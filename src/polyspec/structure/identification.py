@@ -81,7 +81,8 @@ def identify(A: Array, tolerances: list[float], controls: Controls) -> tuple[Sta
     """
     search = _Search(A, Schur.of(A), norm_of(A) or 1.0, controls)
     seen: list[Staircase] = []
-    for tolerance in tolerances:
+    # Under a fixed root_tol, a doubt may only mean that Stage I was held back.
+    for tolerance in tolerances if controls.root_tol is None else tolerances[:1]:
         change, to_beat = tolerance * search.norm, 0
         # Where a tolerance has verified nothing, a smaller one seldom does.
         worth_trying = not seen or A.shape[0] <= _SMALL_GROUP or any(x.multiples for x in seen)
@@ -89,7 +90,9 @@ def identify(A: Array, tolerances: list[float], controls: Controls) -> tuple[Sta
         for staircase in itertools.chain(earlier, search.attempts(change) if worth_trying else ()):
             to_beat = max(to_beat, staircase.codimension)
             is_best = staircase.distance <= change and staircase.codimension == to_beat
-            if is_best and not staircase.is_ambiguous(change):
+            # A closer look can dispel a first-order doubt. A link this weak is a certainty.
+            is_firm = staircase.weakest_link > tolerances[0] * search.norm
+            if is_best and is_firm and not staircase.is_ambiguous(change):
                 return staircase, True
             seen = [
                 *(

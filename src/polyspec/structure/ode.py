@@ -32,7 +32,7 @@ def solve_ode(
     workers: int | None = None,
     on_failure: OnFailure = "warn",
 ) -> ExponentialSum:
-    """Solve ``coeffs[0] y + coeffs[1] y' + ... = 0`` in closed form, repeated roots included.
+    """Solve ``p(d/dt) y = 0`` in closed form, from p's coefficients, repeated roots included.
 
     This is `multiroots`, then `solve_initial_value`. Ambiguous multiplicities are no failure here,
     because each choice gives the solution of an equation within the tolerance.

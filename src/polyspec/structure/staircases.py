@@ -13,7 +13,7 @@ from polyspec._core.dense import adjoint, complement, identity_like, norm_of, or
 from polyspec._core.host import from_host, to_host
 from polyspec._core.namespaces import Array, as_complex, is_complex, namespace_of
 from polyspec._core.schur import HostArray, Schur, triangular_eigenvectors
-from polyspec.structure.deflation import nearest_gaps
+from polyspec.structure.deflation import CLUSTER_MARGIN, nearest_gaps
 from polyspec.structure.jacobian import Pattern
 from polyspec.structure.triplets import Refined, Triplet, initial_basis, refine
 
@@ -158,7 +158,7 @@ class Staircase:
     def is_ambiguous(self, change: float) -> bool:
         """Tell whether the allowed change can shorten a chain, or join two eigenvalues."""
         moves = [multiple.sensitivity for multiple in self.multiples]
-        reach = change * np.concatenate([moves, self._trailing_conditions])
+        reach = CLUSTER_MARGIN * change * np.concatenate([moves, self._trailing_conditions])
         is_singular = any(multiple.condition == math.inf for multiple in self.multiples)
         return bool(
             is_singular
