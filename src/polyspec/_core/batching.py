@@ -54,6 +54,18 @@ def take_rows(array: Array, rows: Array) -> Array:
     return namespace_of(array).take(array, rows, axis=0)
 
 
+def where_rows(chosen: Array, rows: Array, otherwise: Array | complex) -> Array:
+    """Keep the chosen rows of an array with any number of axes, and replace the others."""
+    xp = namespace_of(rows)
+    return xp.where(xp.reshape(chosen, (-1,) + (1,) * (rows.ndim - 1)), rows, otherwise)
+
+
+def marked_last(marks: Array) -> Array:
+    """Return the stable order that moves the marked entries of each row to its end."""
+    xp = namespace_of(marks)
+    return xp.argsort(xp.astype(marks, xp.int8), axis=1, stable=True)
+
+
 def by_key(keys: Array, function: Callable[..., Arrays], arrays: Sequence[Array]) -> Arrays:
     """Call ``function(key, *rows)`` on each group of rows that share a nonnegative integer key."""
     xp = namespace_of(keys)
@@ -84,6 +96,6 @@ def revise_rows(
     xp = namespace_of(chosen)
     source = xp.where(chosen, xp.cumulative_sum(xp.astype(chosen, index_dtype(chosen))) - 1, 0)
     return tuple(
-        xp.where(xp.reshape(chosen, (-1,) + (1,) * (old.ndim - 1)), take_rows(new, source), old)
+        where_rows(chosen, take_rows(new, source), old)
         for old, new in zip(results, revised, strict=True)
     )

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Self
 
-from polyspec._core.namespaces import Array, counting, is_complex, namespace_of, precision_of
+from polyspec._core.namespaces import Array, counting, namespace_of, precision_of
 from polyspec._core.scaling import NO_EXPONENT, exponent_of
-from polyspec._core.split_complex import Split
+from polyspec._core.split_complex import Split, times_powers
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,11 @@ class ScaledPolynomial:
 
 def centred(coeffs: Array) -> Array:
     """Scale each row by a power of two, so that its errors neither underflow nor overflow."""
-    xp, a = namespace_of(coeffs), Split.of(coeffs)
-    sizes = a.largest_part()
+    xp, sizes = namespace_of(coeffs), Split.of(coeffs).largest_part()
     top = exponent_of(xp.max(sizes, axis=1, keepdims=True))
     bottom = exponent_of(xp.min(xp.where(sizes > 0, sizes, xp.inf), axis=1, keepdims=True))
     shift = xp.maximum(xp.round((top + bottom) / 2), top - precision_of(coeffs).max_exponent)
-    scaled = a.scaled(xp.where(xp.isfinite(shift), -shift, 0.0))
-    return scaled.join() if is_complex(coeffs) else scaled.re
+    return times_powers(coeffs, xp.where(xp.isfinite(shift), -shift, 0.0))
 
 
 def count_zero_ends(coeffs: Array) -> tuple[Array, Array]:

@@ -143,3 +143,8 @@ def sorting_order(major: Array, minor: Array) -> Array:
 def sort_rows(z: Split) -> Split:
     """Sort each row by real part, then by imaginary part."""
     return z.take_along_rows(sorting_order(z.re, z.im))
+
+
+def is_self_conjugate(z: Split) -> Array:
+    """Tell which rows hold only real numbers and exact conjugate pairs."""
+    return namespace_of(z.re).all(sort_rows(z).join() == sort_rows(z.conjugate()).join(), axis=1)

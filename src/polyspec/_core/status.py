@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from polyspec._core.batching import where_rows
 from polyspec._core.host import any_true, to_host
 from polyspec._core.namespaces import Array, filled, is_complex, namespace_of
 
@@ -132,10 +133,15 @@ def flag_nonfinite(status: Array, rows: Array, reason: Status = Status.NONFINITE
     return flag(status, ~xp.all(xp.isfinite(rows), axis=tuple(range(1, rows.ndim))), reason)
 
 
+def screen_coefficients(coeffs: Array) -> Array:
+    """Return the status of rows that are not finite or all zero, and OK for the others."""
+    zero = namespace_of(coeffs).all(coeffs == 0, axis=1)
+    return flag(flag_nonfinite(all_ok(coeffs), coeffs), zero, Status.ZERO_POLYNOMIAL)
+
+
 def replace_failures(rows: Array, status: Array, replacement: Array | float) -> Array:
     """Put a replacement in the rows whose status is not OK."""
-    xp = namespace_of(rows)
-    return xp.where(xp.reshape(status == 0, (-1,) + (1,) * (rows.ndim - 1)), rows, replacement)
+    return where_rows(status == 0, rows, replacement)
 
 
 def blank_failures(rows: Array, status: Array) -> Array:

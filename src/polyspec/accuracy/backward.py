@@ -28,9 +28,9 @@ from polyspec._core.status import (
     all_ok,
     blank_failures,
     flag,
-    flag_nonfinite,
     replace_failures,
     report_failures,
+    screen_coefficients,
 )
 from polyspec._kernels import borrow, entry_point
 from polyspec.accuracy.expansion import expansion_errors
@@ -144,12 +144,6 @@ def match_roots(polynomials: Batch, name: str, roots: ArrayLike) -> tuple[Batch,
         )
     polynomials, points = broadcast_together(coeffs=polynomials, **{name: points})
     return polynomials, points
-
-
-def screen_coefficients(coeffs: Array) -> Array:
-    """Return the status of rows that are not finite or all zero, and OK for the others."""
-    zero = namespace_of(coeffs).all(coeffs == 0, axis=1)
-    return flag(flag_nonfinite(all_ok(coeffs), coeffs), zero, Status.ZERO_POLYNOMIAL)
 
 
 @quietly

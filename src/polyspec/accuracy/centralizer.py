@@ -4,8 +4,9 @@ These are the M_k of Edelman and Murakami, "Polynomial Roots from Companion Matr
 """
 
 from polyspec._core.checks import check_choice, check_entries
+from polyspec._core.dense import identity_like
 from polyspec._core.inputs import as_coefficients, as_matrix_polynomials
-from polyspec._core.namespaces import Array, ArrayLike, counting, device_of, filled, namespace_of
+from polyspec._core.namespaces import Array, ArrayLike, counting, filled, namespace_of
 from polyspec._core.status import ON_FAILURE, OnFailure
 from polyspec._kernels import borrow, entry_point
 from polyspec.companions.matrices import monic_blocks, monic_rows
@@ -78,8 +79,7 @@ def _basis(monic: Array) -> Array:
     check_entries("coeffs", count * n * (n * size) ** 2)
     if count * n * size == 0:
         return filled((count, n, n * size, n * size), 0, monic)
-    identity = xp.eye(size, dtype=monic.dtype, device=device_of(monic))
-    identity = xp.broadcast_to(identity, (count, 1, size, size))
+    identity = xp.broadcast_to(identity_like(monic, size), (count, 1, size, size))
     table = xp.concat([monic, identity, 0.0 - monic, xp.zeros_like(identity)], axis=1)
 
     j = counting(n, monic)

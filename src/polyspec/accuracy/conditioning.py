@@ -30,10 +30,16 @@ from polyspec._core.namespaces import (
 from polyspec._core.results import Record
 from polyspec._core.scaled_polynomial import count_zero_ends
 from polyspec._core.split_complex import Split
-from polyspec._core.status import ON_FAILURE, OnFailure, Status, flag, replace_failures
+from polyspec._core.status import (
+    ON_FAILURE,
+    OnFailure,
+    Status,
+    flag,
+    replace_failures,
+    screen_coefficients,
+)
 from polyspec._kernels import borrow, entry_point, launcher_for
 from polyspec.accuracy.allowances import Allowance, Kind, as_weights, screen_weights
-from polyspec.accuracy.backward import screen_coefficients
 from polyspec.accuracy.residuals import scan_residuals, taylor_coefficient
 from polyspec.accuracy.sizes import Size, power_sum
 

@@ -30,9 +30,10 @@ from polyspec._core.status import (
     first_failure,
     flag_nonfinite,
     replace_failures,
+    screen_coefficients,
 )
 from polyspec._kernels import borrow, entry_point
-from polyspec.accuracy.backward import match_roots, measure_rows, screen_coefficients
+from polyspec.accuracy.backward import match_roots, measure_rows
 from polyspec.companions.bands import Bands
 
 

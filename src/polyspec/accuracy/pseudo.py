@@ -18,10 +18,16 @@ from polyspec._core.namespaces import (
     widened,
 )
 from polyspec._core.split_complex import Split
-from polyspec._core.status import ON_FAILURE, OnFailure, Status, flag, replace_failures
+from polyspec._core.status import (
+    ON_FAILURE,
+    OnFailure,
+    Status,
+    flag,
+    replace_failures,
+    screen_coefficients,
+)
 from polyspec._kernels import borrow, entry_point
 from polyspec.accuracy.allowances import Allowance, Kind, as_weights, screen_weights
-from polyspec.accuracy.backward import screen_coefficients
 from polyspec.accuracy.residuals import taylor_coefficient
 from polyspec.accuracy.sizes import Size
 from polyspec.companions.balancing import balance_rows

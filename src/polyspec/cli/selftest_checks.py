@@ -9,17 +9,15 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
-from numpy.typing import NDArray
 
 import polyspec as ps
 from polyspec._core.namespaces import Array, quietly
+from polyspec._core.schur import HostArray
 from polyspec._kernels.cuda import SEVERAL_BLOCKS_DEGREE
 from polyspec._kernels.cuda_source import MAX_REGISTER_ORDER
 from polyspec.companions.bands import Bands
 from polyspec.montecarlo.normals import standard_normals
 from polyspec.rootfinding.solvers import METHODS
-
-HostArray = NDArray[Any]
 
 
 @dataclass(frozen=True)

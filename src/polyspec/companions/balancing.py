@@ -14,14 +14,13 @@ from polyspec._core.namespaces import (
     ArrayLike,
     counting,
     filled,
-    is_complex,
     namespace_of,
     precision_of,
     real_dtype,
 )
 from polyspec._core.results import Record
 from polyspec._core.scaling import clamp, exponent_of, power_of_two, times_power_of_two
-from polyspec._core.split_complex import Split
+from polyspec._core.split_complex import Split, times_powers
 from polyspec._core.status import (
     ON_FAILURE,
     OnFailure,
@@ -128,8 +127,7 @@ def balance_rows(matrices: Array, *, diagonal: bool) -> Arrays:
             exponents = xp.where(positions == i, exponents + best_shift(column, row), exponents)
         if not any_true(exponents != before):
             break
-    balanced = Split.of(matrices).scaled(exponents[:, None, :] - exponents[:, :, None])
-    return balanced.join() if is_complex(matrices) else balanced.re, exponents
+    return times_powers(matrices, exponents[:, None, :] - exponents[:, :, None]), exponents
 
 
 def best_shift(column: Array, row: Array) -> Array:

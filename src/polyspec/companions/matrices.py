@@ -6,7 +6,6 @@ from polyspec._core.inputs import as_coefficients, as_matrix_polynomials
 from polyspec._core.namespaces import (
     Array,
     ArrayLike,
-    device_of,
     filled,
     is_complex,
     namespace_of,
@@ -23,6 +22,7 @@ from polyspec._core.status import (
     flag,
     flag_nonfinite,
     replace_failures,
+    screen_coefficients,
 )
 from polyspec._kernels import borrow, entry_point
 
@@ -132,7 +132,7 @@ def with_shift(last_columns: Array, subdiagonal: Array | None = None) -> Array:
     count, order, size = last_columns.shape
     if order == 0:
         return filled((count, 0, 0), 0, last_columns)
-    identity = xp.eye(order, dtype=last_columns.dtype, device=device_of(last_columns))
+    identity = identity_like(last_columns, order)
     shift = xp.broadcast_to(identity[:, size:], (count, order, order - size))
     if subdiagonal is not None:
         shift = shift * subdiagonal[:, None, :]
@@ -152,9 +152,7 @@ def monic_rows(coeffs: Array) -> tuple[Array, Array]:
     size = column.largest_part()
     exact = (column * a[:, -1:] - a[:, :-1]).largest_part() == 0
     in_range = xp.isfinite(size) & ((size >= precision_of(coeffs).tiny) | exact)
-    status = flag_nonfinite(all_ok(coeffs), coeffs)
-    status = flag(status, xp.all(coeffs == 0, axis=1), Status.ZERO_POLYNOMIAL)
-    status = flag(status, coeffs[:, -1] == 0, Status.SINGULAR_LEADING)
+    status = flag(screen_coefficients(coeffs), coeffs[:, -1] == 0, Status.SINGULAR_LEADING)
     status = flag(status, ~xp.all(in_range, axis=1), Status.OUT_OF_RANGE)
     return column.join() if is_complex(coeffs) else column.re + 0.0, status
 

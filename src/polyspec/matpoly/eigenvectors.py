@@ -10,7 +10,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks, revise_rows, take_rows
+from polyspec._core.batching import (
+    BULK_ENTRIES,
+    Arrays,
+    in_chunks,
+    revise_rows,
+    take_rows,
+    where_rows,
+)
 from polyspec._core.dense import adjoint, random_like, solve_each
 from polyspec._core.host import true_rows
 from polyspec._core.namespaces import (
@@ -96,10 +103,7 @@ class Polynomials:
             vectors = (take_rows(xp.reshape(x, (-1, n)), place) for x in (rights, lefts))
             new = self._in_chunks(self._measure, owners, values, *vectors)
             good = (new[2] <= tolerance) | (new[2] <= old[2])
-            return tuple(
-                xp.where(good[:, None] if a.ndim == 2 else good, a, b)
-                for a, b in zip(new, old, strict=True)
-            )
+            return tuple(where_rows(good, a, b) for a, b in zip(new, old, strict=True))
 
         return Eigenpairs(
             *revise_rows(pairs, copies, replace, [owners, flat, leaders, ranks, *pairs])

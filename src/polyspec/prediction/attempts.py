@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from polyspec._core.batching import Arrays, revise_rows
+from polyspec._core.batching import Arrays, revise_rows, where_rows
 from polyspec._core.dense import squared_norms
 from polyspec._core.host import to_host
 from polyspec._core.namespaces import Array, namespace_of
@@ -102,10 +102,7 @@ def fit_automatically(records: Records, whole: Window, max_order: int) -> Attemp
         price = noise_allowance(records.shape) * xp.astype(more, old.model.residual.dtype)
         gain = 2 * length * p * q * xp.log(old.model.residual / new.model.residual)
         better = (gain > price) & (more > 0)
-        return tuple(
-            xp.where(xp.reshape(better, (-1,) + (1,) * (a.ndim - 1)), a, b)
-            for a, b in zip(new.flat(), arrays, strict=True)
-        )
+        return tuple(where_rows(better, a, b) for a, b in zip(new.flat(), arrays, strict=True))
 
     for window, degree in _other_windows(records):
         worthwhile = Attempt.of(arrays).model.residual > 100 * whole.floor

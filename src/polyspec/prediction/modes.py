@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
-
 from polyspec._core.batching import Arrays
 from polyspec._core.checks import check_entries, check_integer
 from polyspec._core.inputs import Batch, as_batch, broadcast_together
@@ -16,6 +14,7 @@ from polyspec._core.namespaces import (
     is_complex,
     is_single,
     namespace_of,
+    precision_of,
     real_dtype,
     widened,
 )
@@ -107,9 +106,9 @@ def _is_floating(array: Array) -> bool:
 
 def flag_overflow(status: Array, given: Batch, *results: Array) -> Array:
     """Give a reason to the rows that are not finite in the caller's precision."""
-    xp, huge = namespace_of(status), np.finfo(np.float32 if is_single(given.rows) else float).max
+    xp, huge = namespace_of(status), precision_of(given.rows).huge
     for result in results:
-        fits = xp.all(abs(result) <= float(huge), axis=tuple(range(1, result.ndim)))
+        fits = xp.all(abs(result) <= huge, axis=tuple(range(1, result.ndim)))
         status = flag(status, ~fits, Status.OUT_OF_RANGE)
     return status
 

@@ -4,7 +4,7 @@ import functools
 import math
 from typing import NamedTuple
 
-from polyspec._core.batching import Arrays, by_key, revise_rows
+from polyspec._core.batching import Arrays, by_key, marked_last, revise_rows
 from polyspec._core.dense import squared_norms
 from polyspec._core.namespaces import (
     Array,
@@ -86,7 +86,7 @@ def fit_model(
         return *(_padded(x, width) for x in (poles, left, usable)), status
 
     def fit(samples: Array, noise: Array, poles: Array, left: Array, usable: Array) -> Arrays:
-        order = xp.argsort(xp.astype(~usable, xp.int8), axis=1, stable=True)
+        order = marked_last(~usable)
         solve = functools.partial(_fit_some, degree, floor)
         arrays = [samples, noise, *_reordered(order, poles, left)]
         return by_key(xp.count_nonzero(usable, axis=1), solve, arrays)
@@ -126,5 +126,5 @@ def _fit_some(
     right = amplitudes * paired(fit.scales, partners)
     order = sorting_order(-strength, -xp.imag(poles))
     fields = _reordered(order, poles, left, right, condition, strength, genuine)
-    order = xp.argsort(xp.astype(~fields[-1], xp.int8), axis=1, stable=True)
+    order = marked_last(~fields[-1])
     return Model(*(*_reordered(order, *fields), xp.sqrt(fit.unexplained / total))).padded(width)

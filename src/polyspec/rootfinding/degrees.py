@@ -20,8 +20,7 @@ from polyspec._core.namespaces import (
 )
 from polyspec._core.scaled_polynomial import count_zero_ends, rotate_rows
 from polyspec._core.split_complex import sorting_order
-from polyspec._core.status import all_ok, blank_failures
-from polyspec.accuracy.backward import screen_coefficients
+from polyspec._core.status import all_ok, blank_failures, screen_coefficients
 
 Solver: TypeAlias = Callable[[Array, Array | None], Arrays]
 """Maps regular coefficients, and starts or None, to roots, status and perhaps more."""

@@ -5,7 +5,7 @@ from polyspec._core.checks import check_choice, check_degree, check_workers
 from polyspec._core.inputs import as_batch
 from polyspec._core.namespaces import Array, ArrayLike, filled, is_complex, namespace_of
 from polyspec._core.scaled_polynomial import rotate_rows
-from polyspec._core.split_complex import Split, sort_rows
+from polyspec._core.split_complex import Split, is_self_conjugate
 from polyspec._core.status import (
     ON_FAILURE,
     OnFailure,
@@ -71,9 +71,8 @@ def expand_rows(roots: Array, workers: int | None, leading: Array | None = None)
     lower, status = measure_rows(power, roots, "coefficients", workers)
     coeffs = rotate_rows(xp.concat([lower, top], axis=1), xp.count_nonzero(infinite, axis=1), n + 1)
     if is_complex(roots):
-        z = Split.of(roots)
-        mirrored = sort_rows(z).join() == sort_rows(z.conjugate()).join()
+        paired = is_self_conjugate(Split.of(roots))
         real = xp.astype(xp.real(coeffs), coeffs.dtype)
-        coeffs = xp.where(xp.all(mirrored, axis=1, keepdims=True), real, coeffs)
+        coeffs = xp.where(paired[:, None], real, coeffs)
     status = flag_nonfinite(status, coeffs, Status.OUT_OF_RANGE)
     return blank_failures(coeffs, status), status

@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks, revise_rows, take_rows
+from polyspec._core.batching import (
+    BULK_ENTRIES,
+    Arrays,
+    in_chunks,
+    marked_last,
+    revise_rows,
+    take_rows,
+)
 from polyspec._core.checks import check_order, check_workers
 from polyspec._core.host import from_host, to_host
 from polyspec._core.inputs import as_coefficients
@@ -82,7 +89,7 @@ def track_roots(
 def _follow(roots: Array, failed: Array) -> Arrays:
     """Reorder roots of shape (sweeps, steps, n). The failed steps wait at the end meanwhile."""
     xp, (count, steps, n) = namespace_of(roots), roots.shape
-    order = xp.argsort(xp.astype(failed, xp.int8), axis=1, stable=True)
+    order = marked_last(failed)
     spread = xp.broadcast_to(order[:, :, None], roots.shape)
     roots = xp.take_along_axis(roots, spread, axis=1)
     linked = ~xp.take_along_axis(failed, order, axis=1) & (counting(steps, order) > 0)

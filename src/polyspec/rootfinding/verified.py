@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polyspec._core.batching import marked_last
 from polyspec._core.checks import check_nonnegative, check_workers
 from polyspec._core.inputs import Batch, as_coefficients
 from polyspec._core.namespaces import (
@@ -154,5 +155,5 @@ def _starts(batch: Batch, initial: ArrayLike, method: Method, window: Window | N
     starts = xp.astype(points.rows, complex_dtype(matched.rows))
     if window is not None:
         starts, _ = window.inverse().apply(starts)
-    unusable = xp.astype((starts == 0) | ~xp.isfinite(starts), xp.int8)
-    return xp.take_along_axis(starts, xp.argsort(unusable, axis=1, stable=True), axis=1)
+    unusable = (starts == 0) | ~xp.isfinite(starts)
+    return xp.take_along_axis(starts, marked_last(unusable), axis=1)

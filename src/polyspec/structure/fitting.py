@@ -8,7 +8,14 @@ come out to nearly full precision.
 import functools
 from typing import NamedTuple
 
-from polyspec._core.batching import BULK_ENTRIES, Arrays, by_key, in_chunks, revise_rows
+from polyspec._core.batching import (
+    BULK_ENTRIES,
+    Arrays,
+    by_key,
+    in_chunks,
+    marked_last,
+    revise_rows,
+)
 from polyspec._core.namespaces import (
     Array,
     counting,
@@ -51,7 +58,7 @@ def fit_roots(
     With a `goal`, a row that stalls at a distance above it is given up early.
     """
     xp, n, width = namespace_of(roots), coeffs.shape[1] - 1, roots.shape[1]
-    order = xp.argsort(xp.astype(counts == 0, xp.int8), axis=1, stable=True)
+    order = marked_last(counts == 0)
     roots, counts = (xp.take_along_axis(x, order, axis=1) for x in (roots, counts))
 
     def fit_group(k: int, coeffs: Array, scales: Array, roots: Array, counts: Array) -> Arrays:

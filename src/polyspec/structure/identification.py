@@ -21,7 +21,7 @@ from polyspec._core.schur import HostArray, Reordered, Schur, triangular_eigenve
 from polyspec.structure.deflation import Mask, doubtful_groups, widened_group
 from polyspec.structure.jacobian import Pattern
 from polyspec.structure.minimal_polynomials import Proposal, StageOne
-from polyspec.structure.partitions import bundle_codimension, conjugate_partition
+from polyspec.structure.partitions import bundle_codimension, conjugate_partition, weyr_codimension
 from polyspec.structure.staircases import Multiple, Staircase
 from polyspec.structure.triplets import Triplet, initial_basis, refine
 
@@ -166,9 +166,7 @@ class _Search:
                 return False
             proposals = self._multiple_ones(found)
             shape = sorted(proposal.segre for proposal in proposals)
-            if bundle_codimension(shape) <= bundle_codimension(
-                conjugate_partition(x.weyr) for x in best
-            ):
+            if bundle_codimension(shape) <= weyr_codimension(x.weyr for x in best):
                 return True
             if refuted.count(shape) < 2:
                 for candidates, source in self._with_absorbed(

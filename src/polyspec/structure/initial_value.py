@@ -22,7 +22,7 @@ from polyspec._core.namespaces import (
     widened,
 )
 from polyspec._core.results import Record
-from polyspec._core.split_complex import Split, sort_rows
+from polyspec._core.split_complex import Split, is_self_conjugate
 from polyspec._core.status import ON_FAILURE, OnFailure, Status, flag_nonfinite
 from polyspec._kernels import borrow, entry_point
 from polyspec.structure.nodes import MAX_PLACES, Nodes
@@ -180,8 +180,7 @@ def solve_initial_value(
     rates, amplitudes, errors = batch.finish(
         status, on_failure, batch.rows, amplitudes, xp.astype(errors, real_dtype(amplitudes))
     )
-    z = Split.of(equations.rows)
-    paired = xp.all(sort_rows(z).join() == sort_rows(z.conjugate()).join(), axis=1)
+    paired = is_self_conjugate(Split.of(equations.rows))
     is_real = spread(paired) & xp.all(Split.of(values.rows).im == 0, axis=1) & (status == 0)
     powers = xp.asarray(spread(nodes.place), copy=True)
     powers, is_real, status = map(batch.restore, (powers, is_real, status))

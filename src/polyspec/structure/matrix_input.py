@@ -19,7 +19,7 @@ from polyspec._core.namespaces import (
     real_dtype,
     widened,
 )
-from polyspec._core.split_complex import Split
+from polyspec._core.split_complex import Split, times_powers
 from polyspec._core.status import OnFailure, Status, report_failures
 from polyspec._kernels import borrow
 
@@ -88,5 +88,4 @@ def normalised(matrix: Array) -> tuple[Array, int]:
 
 def shifted(array: Array, exponents: Any) -> Array:
     """Multiply by powers of two, whose exponents are on the host."""
-    result = Split.of(array).scaled(from_host(np.array(exponents, float), array, real_dtype(array)))
-    return result.join() if is_complex(array) else result.re
+    return times_powers(array, from_host(np.array(exponents, float), array, real_dtype(array)))

@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks, revise_rows
+from polyspec._core.batching import BULK_ENTRIES, Arrays, in_chunks, marked_last, revise_rows
 from polyspec._core.checks import check_choice, check_nonnegative, check_workers
 from polyspec._core.host import from_host, to_host
 from polyspec._core.inputs import Batch, as_coefficients, as_vectors, broadcast_together
@@ -35,9 +35,10 @@ from polyspec._core.status import (
     lost_rows,
     replace_failures,
     report_failures,
+    screen_coefficients,
 )
 from polyspec._kernels import borrow, entry_point
-from polyspec.accuracy.backward import measure_rows, screen_coefficients
+from polyspec.accuracy.backward import measure_rows
 from polyspec.rootfinding.solvers import root_rows
 from polyspec.structure.fitting import fit_roots, gaps_between, repeat_roots
 from polyspec.structure.nodes import MAX_PLACES
@@ -218,7 +219,7 @@ def refine_multiroots(
             coeffs, scales, _with_exact_zero(coeffs, scales, roots, counts), counts, threads
         )
         # The fit has moved the padding to the end.
-        back = xp.argsort(xp.argsort(xp.astype(counts == 0, xp.int8), axis=1, stable=True), axis=1)
+        back = xp.argsort(marked_last(counts == 0), axis=1)
         return *(xp.take_along_axis(x, back, axis=1) for x in fit[:3]), fit.converged
 
     def solve(coeffs: Array, roots: Array, counts: Array) -> Arrays:

@@ -1,6 +1,6 @@
 """The combinatorics of Jordan structures."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from polyspec._core.checks import MAX_ORDER, check_integer
@@ -76,6 +76,11 @@ def bundle_codimension(segre: Iterable[Iterable[int]]) -> int:
     if not isinstance(segre, Iterable):
         raise TypeError(f"segre must hold a list of block sizes for each eigenvalue, not {segre!r}")
     weyrs = [conjugate_partition(as_partition("each entry of segre", sizes)) for sizes in segre]
+    return weyr_codimension(weyrs)
+
+
+def weyr_codimension(weyrs: Iterable[Sequence[int]]) -> int:
+    """Return `bundle_codimension`, from the Weyr characteristic of each eigenvalue."""
     return sum(sum(count**2 for count in weyr) - 1 for weyr in weyrs if weyr)
 
 

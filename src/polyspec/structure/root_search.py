@@ -9,7 +9,14 @@ import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from polyspec._core.batching import BULK_ENTRIES, Arrays, by_key, in_chunks, revise_rows
+from polyspec._core.batching import (
+    BULK_ENTRIES,
+    Arrays,
+    by_key,
+    in_chunks,
+    marked_last,
+    revise_rows,
+)
 from polyspec._core.host import any_true
 from polyspec._core.namespaces import (
     Array,
@@ -20,7 +27,7 @@ from polyspec._core.namespaces import (
 )
 from polyspec._core.scaled_polynomial import ScaledPolynomial, count_zero_ends
 from polyspec._core.scaling import NO_EXPONENT, logarithm, times_exp2
-from polyspec._core.split_complex import Split, sort_rows
+from polyspec._core.split_complex import Split, is_self_conjugate
 from polyspec.accuracy.backward import measure_rows
 from polyspec.accuracy.sizes import power_sum
 from polyspec.rootfinding.from_roots import expand_rows
@@ -200,7 +207,7 @@ class _Search:
                 xp.count_nonzero(best.counts, axis=1) > xp.count_nonzero(counts, axis=1)
             )
             fewest = xp.count_nonzero((counts > 0) & doubtful, axis=1)
-            order = xp.argsort(xp.astype(~doubtful, xp.int8), axis=1, stable=True)
+            order = marked_last(~doubtful)
             moduli = xp.maximum(abs(roots), doubts.radii(change))
             ordered = (xp.take_along_axis(x, order, axis=1) for x in (*simple[:2], moduli))
             arrays = [self.coeffs, self.scales, fewest, *ordered, *best]
@@ -273,8 +280,7 @@ class _Search:
             new = Structure(*fit[:3])
             merged = xp.sum(xp.where(new.sensitivity > 0, new.counts - 1, 0.0), axis=1)
             good = fit.converged & self.tolerance.admits(fit, merged, relative_condition(new))
-            z = Split.of(repeat_roots(new.roots, new.counts, n))
-            paired = xp.all(sort_rows(z).join() == sort_rows(z.conjugate()).join(), axis=1)
+            paired = is_self_conjugate(Split.of(repeat_roots(new.roots, new.counts, n)))
             good = good & (paired | xp.any(Split.of(coeffs).im != 0, axis=1))
             return tuple(xp.where(good[:, None], *pair) for pair in zip(new, old, strict=True))
 

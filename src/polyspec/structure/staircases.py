@@ -15,6 +15,7 @@ from polyspec._core.namespaces import Array, as_complex, is_complex, namespace_o
 from polyspec._core.schur import HostArray, Schur, triangular_eigenvectors
 from polyspec.structure.deflation import CLUSTER_MARGIN, nearest_gaps
 from polyspec.structure.jacobian import Pattern
+from polyspec.structure.partitions import weyr_codimension
 from polyspec.structure.triplets import Refined, Triplet, initial_basis, refine
 
 _PAIRING_LOSS = 100
@@ -117,7 +118,7 @@ class Staircase:
     @property
     def codimension(self) -> int:
         """That of the bundle."""
-        return sum(sum(count**2 for count in weyr) - 1 for weyr in self.pattern.weyrs)
+        return weyr_codimension(self.pattern.weyrs)
 
     @functools.cached_property
     def host_T(self) -> HostArray:
