@@ -8,6 +8,7 @@ import click
 import numpy as np
 
 from polyspec._core import Status
+from polyspec.cli.output import encodable
 from polyspec.cli.readers import InputError, Row, quote, read_polynomials
 from polyspec.cli.roots_output import SolvedRow, render_json, render_text
 from polyspec.rootfinding import MAX_DEGREE, RootResult, find_roots
@@ -55,9 +56,7 @@ def roots_command(file: str, order: str, method: Method, as_json: bool) -> None:
     solved_rows = _in_file_order(rows, keys, batches)
     pieces = render_json(solved_rows, order, notes) if as_json else render_text(solved_rows, order)
     for piece in pieces:
-        # A label must not stop the output on a console that cannot show it.
-        encoding = sys.stdout.encoding or "utf-8"
-        sys.stdout.write(piece.encode(encoding, "backslashreplace").decode(encoding))
+        sys.stdout.write(encodable(piece))
     sys.stdout.flush()
 
     if failures := sum(np.count_nonzero(batch.status) for batch in batches.values()):

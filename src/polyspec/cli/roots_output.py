@@ -1,11 +1,11 @@
 """The output of ``polyspec roots``, as text and as JSON."""
 
 import json
-import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from polyspec._core import Status
+from polyspec.cli.output import json_number
 from polyspec.cli.readers import Row
 
 _ORDER_MEANINGS = {"ascending": "constant term first", "descending": "highest power first"}
@@ -121,12 +121,3 @@ def _json_record(solved: SolvedRow) -> dict[str, object]:
         "is_real": solved.is_real,
         "isolated": solved.isolated,
     }
-
-
-def json_number(value: float) -> float | str | None:
-    """Spell NaN and infinity, which JSON lacks, as null and "Infinity"."""
-    if math.isfinite(value):
-        return value
-    if math.isnan(value):
-        return None
-    return "Infinity" if value > 0 else "-Infinity"

@@ -2,12 +2,11 @@
 
 import json
 import math
-import sys
 from typing import Any
 
 import numpy as np
 
-from polyspec.cli.roots_output import json_number
+from polyspec.cli.output import encodable, json_number
 from polyspec.montecarlo import ScanResult
 from polyspec.montecarlo.configuration import ERROR_MODEL
 from polyspec.montecarlo.statistics import CoefficientDistribution, UserDistribution
@@ -20,8 +19,7 @@ def print_result(result: ScanResult, as_json: bool, *, time: str) -> None:
         text = json.dumps(_plain(result.to_dict()), indent=2)
     else:
         text = "\n".join([*shortfall(result), "\n\n".join(map(_summary, result.cases)), time])
-    encoding = sys.stdout.encoding or "utf-8"  # a name must not stop the output
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print(encodable(text))
 
 
 def _plain(value: Any) -> Any:
