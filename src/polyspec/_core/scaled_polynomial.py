@@ -1,4 +1,4 @@
-"""Polynomials held as mantissas and exponents, and their Newton polygons."""
+"""Rows of coefficients: their mantissas and exponents, Newton polygons and zero ends."""
 
 from dataclasses import dataclass
 from typing import Self

@@ -130,9 +130,8 @@ def sorted_schur(form: Array, labels: HostArray) -> tuple[Array, Array]:
 def hessenberg_form(matrix: Array) -> tuple[Array, Array]:
     """Return H and a unitary Q, whose first column is the first unit vector, with A Q = Q H."""
     form, basis = _linalg().hessenberg(np.array(to_host(matrix)), calc_q=True)
-    return from_host(np.array(form, order="C"), matrix), from_host(
-        np.array(basis, order="C"), matrix
-    )
+    form, basis = (from_host(np.array(x, order="C"), matrix) for x in (form, basis))
+    return form, basis
 
 
 def generalized_eigenvalues(A: HostArray, B: HostArray) -> HostArray | None:

@@ -38,9 +38,7 @@ def inclusion_radii(coeffs: Array, roots: Array, uncertainty: Array, workers: in
     """
     xp, precision, (count, n) = namespace_of(roots), precision_of(roots), roots.shape
     if count * n == 0:
-        return filled((count, n), 0, roots, real_dtype(roots)), filled(
-            (count, n), 0, roots, real_dtype(roots)
-        )
+        return tuple(filled((count, n), 0, roots, real_dtype(roots)) for _ in range(2))
 
     def finish(problem: _Problem, nodes: Array, radius: Array) -> Array:
         # With the root's last place, so that the true root stays inside once it is rounded.

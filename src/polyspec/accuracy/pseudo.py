@@ -156,9 +156,8 @@ def pseudospectrum(
             shifted = as_complex(widened(points))[:, None, None, None] * identity - matrices
             return (xp.linalg.svdvals(shifted)[:, :, -1],)
 
-        levels = in_chunks(at_points, [grid.rows], math.prod(matrices.shape), entries=BULK_ENTRIES)[
-            0
-        ].T
+        per_point = math.prod(matrices.shape)
+        levels = in_chunks(at_points, [grid.rows], per_point, entries=BULK_ENTRIES)[0].T
         if relative:
             levels = xp.where(levels > 0, levels / xp.linalg.svdvals(matrices)[:, :1], 0.0)
         return xp.astype(levels, dtype), status

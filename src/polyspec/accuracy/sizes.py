@@ -65,8 +65,7 @@ def power_sum(weights: Array, z: Split, *, order: int = 1, terms: Array | None =
             whole = xp.where(powers < terms[points], whole, NO_EXPONENT)
         fraction = w_fraction[:, None, :] + r_fraction[points] * powers
         top = xp.round(xp.max(whole + fraction, axis=2, keepdims=True))
-        total = xp.sum(xp.exp(((whole - top) + fraction) * (order * math.log(2))), axis=2) ** (
-            1 / order
-        )
+        logarithms = ((whole - top) + fraction) * (order * math.log(2))
+        total = xp.sum(xp.exp(logarithms), axis=2) ** (1 / order)
         parts.append((xp.where(top[:, :, 0] > NO_EXPONENT / 2, total, 0.0), top[:, :, 0]))
     return Size(*(xp.concat(pieces, axis=1) for pieces in zip(*parts, strict=True)))

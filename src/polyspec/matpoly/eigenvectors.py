@@ -123,7 +123,7 @@ class Polynomials:
         infinite, powers = xp.isinf(values)[:, None], counting(degree + 1, norms, norms.dtype)
         at_an_end = infinite | (values == 0)[:, None]
         mantissa, exponent = Split.of(xp.where(at_an_end, 1.0, values[:, None])).decompose()
-        # Powers are taken from the end that keeps them at most 1, and carry their own exponents.
+        # The powers carry their own exponents, so none is out of range.
         terms, shifts = [Split.of(xp.ones_like(exponent))], [xp.zeros_like(exponent)]
         for _ in range(degree):
             term, excess = (terms[-1] * mantissa).decompose()

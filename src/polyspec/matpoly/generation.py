@@ -72,7 +72,7 @@ class Generated:
 def _generators(block: Array, degree: int, rng: np.random.Generator) -> Array:
     """Return as many vectors as the block is wide, whose Krylov matrix has a large determinant.
 
-    For a normal block the best vector has equal parts along all the eigenvectors, as the slides'
+    For a normal block the best vector has equal parts along all the eigenvectors, as Zaballa's
     vector of ones has. The ascent finds that in any basis.
     """
     xp, order = namespace_of(block), block.shape[0]

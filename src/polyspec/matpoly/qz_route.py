@@ -52,9 +52,8 @@ def solve_by_qz(coeffs: HostArray, eps: float) -> tuple[HostArray, Status]:
     is_accurate = error <= 2 * tolerance * eps / DOUBLE.eps
     if not is_accurate and max(map(abs, _tropical_shifts(norm_levels(core)))) > DOUBLE.max_exponent:
         return values, Status.OUT_OF_RANGE
-    return np.sort(
-        np.concatenate([found, ends]) + 0j
-    ), Status.OK if is_accurate else Status.INACCURATE
+    status = Status.OK if is_accurate else Status.INACCURATE
+    return np.sort(np.concatenate([found, ends]) + 0j), status
 
 
 def _balanced(coeffs: HostArray) -> HostArray:

@@ -147,9 +147,8 @@ def _count(keys: Array, length: int) -> Array:
     """Count whole numbers from 0 up. The key -1 is not counted."""
     keys = namespace_of(keys).reshape(keys, (-1,))
     if isinstance(keys, np.ndarray):  # which need not sort
-        return np.bincount(np.add(keys, 1, dtype=np.intp, casting="unsafe"), minlength=length + 1)[
-            1:
-        ]
+        raised = np.add(keys, 1, dtype=np.intp, casting="unsafe")
+        return np.bincount(raised, minlength=length + 1)[1:]
     return _between(keys, np.arange(-1, length))
 
 

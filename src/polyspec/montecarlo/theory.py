@@ -55,7 +55,6 @@ def _integral(degree: int, weyl: bool) -> float:
         exponents = levels + 2 * math.sinh(u) / degree * powers
         weights = np.exp(np.maximum(exponents - exponents.max(), -200))
         weights /= weights.sum()
-        total += math.sqrt(np.sum(weights * (powers - np.sum(weights * powers)) ** 2)) * math.cosh(
-            u
-        )
+        variance = np.sum(weights * (powers - np.sum(weights * powers)) ** 2)
+        total += math.sqrt(variance) * math.cosh(u)
     return 2 / math.pi * total * step / degree

@@ -8,7 +8,7 @@ least squares, keeps white noise from biasing the damping.
 from typing import NamedTuple, Self
 
 import numpy as np
-import scipy.special
+import scipy.special  # eagerly: a scan can limit the threads of SciPy's BLAS only once it is loaded
 from numpy.typing import NDArray
 
 from polyspec._core.batching import BULK_ENTRIES, Arrays

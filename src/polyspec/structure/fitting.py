@@ -122,9 +122,8 @@ def _iterate(
             break
         state = revised
     roots, sensitivity, distance, least, converged, _ = state
-    doubt = sensitivity * (1e-3 * distance[:, None] + coeffs.shape[1] * eps) + 4 * eps * xp.abs(
-        roots
-    )
+    change = 1e-3 * distance[:, None] + coeffs.shape[1] * eps
+    doubt = sensitivity * change + 4 * eps * xp.abs(roots)
     return _symmetrised(coeffs, roots, counts, doubt), sensitivity, distance, least, converged
 
 

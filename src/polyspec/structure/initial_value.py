@@ -101,6 +101,15 @@ class ExponentialSum(Record):
         It is large where the terms cancel, as those of nearly equal roots do. It takes the roots
         as exact.
 
+        Parameters
+        ----------
+        t, derivative
+            As for a call.
+
+        Returns
+        -------
+        real array, shape (..., times)
+
         Examples
         --------
         >>> import polyspec as ps

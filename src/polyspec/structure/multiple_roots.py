@@ -107,9 +107,9 @@ def multiroots(
         Ascending coefficients, with n at most 2,000.
     tol : float, optional
         The backward error that merging roots may cost, at least the noise in the coefficients.
-        The least-squares fit that is returned, and its rounding, can cost a little more.
-        The default suits those that are exact or rounded once: it
-        is ``2 eps``, and ``2 c**2 eps`` for a well-conditioned structure that merges c roots.
+        The least-squares fit that is returned, and its rounding, can cost a little more. The
+        default suits coefficients that are exact or rounded once: it is ``2 eps``, and
+        ``2 c**2 eps`` for a well-conditioned structure that merges c roots.
     kind : {"minmax", "normwise"}
         How that is measured; see `backward_error`. Use ``"normwise"`` for noise of one size in
         every coefficient. Only that kind can gather roots round zero.

@@ -47,11 +47,9 @@ class Nodes:
     """The largest size in the batch."""
 
     @classmethod
-    def convert(
-        cls, name: str, roots: ArrayLike, multiplicities: ArrayLike, *, like: ArrayLike = None
-    ) -> tuple[Batch, Self]:
+    def convert(cls, name: str, roots: ArrayLike, multiplicities: ArrayLike) -> tuple[Batch, Self]:
         """Return the batch of repeated roots, and its nodes."""
-        given, _ = as_vectors(name, roots, like=like)
+        given, _ = as_vectors(name, roots)
         counts = as_multiplicities(multiplicities, name, given.rows.shape[1])
         totals = np.unique(counts.rows.sum(axis=1))
         if totals.size > 1:

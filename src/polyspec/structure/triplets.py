@@ -122,7 +122,6 @@ def _step(
     turn = xp.where(jacobian.gauge, 0.0, step)
     if not (length := norm_of(turn)) < math.inf:
         return dataclasses.replace(current, residual=math.inf), math.inf
-    moved = orthonormalised(
-        current.U + linear.basis @ turn / max(1, length)
-    )  # by 45 degrees at most
+    # The basis turns by 45 degrees at most.
+    moved = orthonormalised(current.U + linear.basis @ turn / max(1, length))
     return Triplet.of(A, moved, current.diagonal, current.pattern), norm_of(jacobian.forward(step))

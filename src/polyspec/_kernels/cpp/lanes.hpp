@@ -22,7 +22,7 @@
 #define PS_UNROLL_ALWAYS _Pragma("GCC unroll 20")
 #endif
 
-#if defined(__CUDACC__) || defined(PS_SCALAR_LANES)
+#if defined(__CUDACC__)  // a lane is one scalar
 #elif defined(__AVX512F__)
 #include <immintrin.h>
 #define PS_VECTOR_BYTES 64

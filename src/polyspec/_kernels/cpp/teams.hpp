@@ -153,8 +153,7 @@ struct ComplexColumn {
   using S = typename Team::S;
   typename Team::Column re, im;
 
-  PS_FN explicit ComplexColumn(Team& team, int count = 1)
-      : re(team.column(count)), im(team.column(count)) {}
+  PS_FN explicit ComplexColumn(Team& team) : re(team.column()), im(team.column()) {}
   PS_FN Complex<V> load(int j) const { return {re.load(j), im.load(j)}; }
   PS_FN void store(int j, Complex<V> z) const { re.store(j, z.re), im.store(j, z.im); }
   PS_FN Complex<S> get(int j) const { return {re.get(j), im.get(j)}; }
