@@ -239,3 +239,17 @@ def test_vectors_where_the_value_is_exactly_singular():
     result = ps.polyeig(gaussian((2000, 3, 2, 2)), vectors=True)
     assert np.isfinite(result.right).all()
     assert result.backward_error.max() <= 10 * 2 * 2 * EPS
+
+
+@pytest.mark.parametrize(("dtype", "size"), [("f", 1e22), ("f", 1e30), ("F", 1e30)])
+def test_an_eigenvalue_that_underflows_is_a_failure(backend, dtype, size):
+    coeffs = np.array([[1 / size, size], [1e-15, 1e15]], dtype)[:, :, None, None]
+    result = backend.polyeig(coeffs, on_failure="ignore")
+    assert result.status.tolist() == [ps.Status.OUT_OF_RANGE, ps.Status.OK]
+    assert np.isnan(result.eigenvalues[0]).all()
+    np.testing.assert_allclose(result.eigenvalues[1], [-1e-30], rtol=10 * np.finfo(dtype).eps)
+
+
+def test_an_underflow_within_the_backward_error_is_no_failure():
+    coeffs = np.float32([np.diag([1e-30, 1e15]), np.diag([1e30, 1e15])])
+    assert ps.polyeig(coeffs).eigenvalues.tolist() == [-1, 0]

@@ -238,3 +238,15 @@ def test_refinement_with_exact_roots_and_bad_starts(backend):
 def test_misuse(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("size", [1e22, 1e30])
+def test_a_root_that_underflows_is_a_failure(backend, size):
+    coeffs = np.float32([[1 / size, size], [1e-15, 1e15]])
+    for result in (
+        backend.multiroots(coeffs, on_failure="ignore"),
+        backend.refine_multiroots(coeffs, [[-(size**-2)], [-1e-30]], 1, on_failure="ignore"),
+    ):
+        assert result.status.tolist() == [ps.Status.OUT_OF_RANGE, ps.Status.OK]
+        assert np.isnan(result.roots[0]).all()
+        np.testing.assert_allclose(result.roots[1], [-1e-30], rtol=4 * np.finfo("f").eps)

@@ -50,7 +50,7 @@ def solve_by_companions(coeffs: Array, workers: int | None) -> Arrays:
                 break
     unscaled = Split.of(values).scaled(shift)
     sizes = unscaled.largest_part()
-    in_range = xp.isfinite(sizes) & ((sizes > 0) | (values == 0))
+    in_range = xp.isfinite(sizes) & ((sizes >= precision_of(sizes).tiny) | (values == 0))
     return unscaled.join(), solved & xp.all(in_range, axis=1)
 
 

@@ -163,10 +163,17 @@ def polyeig_rows(coeffs: Array, *, workers: int | None) -> Arrays:
 
 def _on_host(coeffs: Array) -> Arrays:
     xp, eps = namespace_of(coeffs), precision_of(coeffs).eps
-    values, statuses = map(
-        np.array, zip(*(solve_by_qz(row, eps) for row in to_host(coeffs)), strict=True)
-    )
-    rounded = values.astype(np.result_type(to_host(coeffs[:0, ...]), np.complex64))
+    rows = to_host(coeffs)
+    values, statuses = map(np.array, zip(*(solve_by_qz(row, eps) for row in rows), strict=True))
+    rounded = values.astype(np.result_type(rows, np.complex64))
+    underflows = abs(rounded - values) > eps * abs(values)
+    for k in np.flatnonzero(underflows.any(axis=1)):  # harmless if a larger term hides the loss
+        points = widened(rounded[k, underflows[k]])
+        pairs = Polynomials.of(widened(rows[k, None])).eigenpairs(
+            np.zeros(len(points), int), points
+        )
+        if pairs.backward_error.max() > 2 * TOLERANCE * values.shape[1] * eps:
+            statuses[k] = Status.OUT_OF_RANGE
     statuses[(np.isinf(rounded) != np.isinf(values)).any(axis=1)] = Status.OUT_OF_RANGE
     return from_host(np.sort(rounded), coeffs), from_host(statuses.astype(np.int8), coeffs, xp.int8)
 

@@ -39,6 +39,7 @@ from polyspec._core.status import (
 )
 from polyspec._kernels import borrow, entry_point
 from polyspec.accuracy.backward import measure_rows
+from polyspec.rootfinding.ladder import TOLERANCE
 from polyspec.rootfinding.solvers import root_rows
 from polyspec.structure.fitting import fit_roots, gaps_between, repeat_roots
 from polyspec.structure.nodes import MAX_PLACES
@@ -297,7 +298,10 @@ def _describe(
     """Return the fields of `MultipleRoots`, in the precision of `like`."""
     xp, n, eps = namespace_of(coeffs), coeffs.shape[1] - 1, precision_of(like).eps
     roots = xp.astype(found.roots, complex_dtype(like))
-    lost = xp.any((found.counts > 0) & (xp.isinf(roots) != xp.isinf(found.roots)), axis=1)
+    lost = xp.isinf(roots) != xp.isinf(found.roots)
+    if kind == "minmax":  # which, unlike the normwise error, shows the underflow of a root
+        lost = lost | (abs(widened(roots) - found.roots) > TOLERANCE * n * eps * abs(found.roots))
+    lost = xp.any(lost & (found.counts > 0), axis=1)
     status = xp.where(lost, int(Status.OUT_OF_RANGE), status)
     failure = lost_rows(status)
     counts = replace_failures(found.counts, failure, 0.0)
