@@ -162,3 +162,8 @@ def test_result_is_frozen_and_readable():
     assert repr(result).splitlines()[1] == "    roots=array([[1.+0.j, 2.+0.j],"
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.status = None
+
+
+def test_an_uncertainty_that_rounding_takes_past_one_bounds_nothing():
+    result = ps.find_roots([Fraction(1, 3), 1], uncertainty=1 - EPS / 2)
+    assert result.radius.tolist() == [np.inf]

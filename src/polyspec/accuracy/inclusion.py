@@ -119,7 +119,8 @@ def _gerschgorin(coeffs: Array, nodes: Array, uncertainty: Array, workers: int |
     rounding = _SAFETY * math.exp(16 * n * precision_of(nodes).eps)
     largest_residual = (residual + _evaluation_error(nodes) + uncertainty) / (1 - uncertainty)
     radius = times_exp2(largest_residual * (n * rounding), leverage)
-    return xp.where(xp.isnan(radius) | xp.isnan(leverage), xp.inf, radius), condition
+    unbounded = xp.isnan(radius) | xp.isnan(leverage) | (uncertainty >= 1)
+    return xp.where(unbounded, xp.inf, radius), condition
 
 
 def _spread_clusters(problem: _Problem, uncertainty: Array) -> Array:
