@@ -153,6 +153,7 @@ def test_lists_follow_the_other_argument():
         (lambda: ps.polyroots([1, 2], on_failure=None), ValueError, "on_failure must be"),
         (lambda: ps.polyroots([1, 2], workers=0), ValueError, "workers"),
         (lambda: ps.polyroots([1, 2], workers=1.5), TypeError, "workers"),
+        (lambda: ps.polyroots([1, 2], workers=np.arange(2)), TypeError, "workers"),
         (lambda: ps.roots([0], workers=0), ValueError, "workers"),
         (lambda: ps.find_roots([1, 2], initial=array_api_strict.ones(1)), TypeError, "initial"),
         (lambda: ps.polyroots(np.ones(200_002)), ValueError, "limit of 200000"),
@@ -172,3 +173,16 @@ def test_lists_follow_the_other_argument():
 def test_misuse_names_the_argument(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_a_rational_domain_is_not_rounded():
+    third, shift = Fraction(1, 3), Fraction(1, 10**30)
+    line = Polynomial([0, 1], domain=[shift - third, shift + third])
+    assert ps.polyroots(line).tolist() == ps.find_roots(line).roots.tolist() == [1e-30]
+
+
+def test_a_polynomial_with_a_domain_may_hold_integers_of_any_size():
+    huge = 10**400
+    assert ps.companion(Polynomial([huge, 2 * huge], domain=[0, 1])).tolist() == [[0.25]]
+    line = Polynomial([0, 1], domain=[3 - huge, 3 + huge])
+    assert ps.companion(line).item() == ps.polyroots(line).item() == 3

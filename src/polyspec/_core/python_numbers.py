@@ -61,6 +61,10 @@ def _exact(number: Any) -> _Part:
         return float(number)
 
 
+def _is_finite(number: Any) -> bool:
+    return all(isinstance(part, Fraction) for part in exact_parts("coeffs", number))
+
+
 def _size(parts: tuple[_Part, _Part]) -> _Part:
     return max(parts[0], -parts[0], parts[1], -parts[1])
 
@@ -92,7 +96,7 @@ def _centred(row: list[tuple[_Part, _Part]]) -> list[tuple[_Part, _Part]]:
 def check_intervals(polynomial: np.polynomial.Polynomial) -> None:
     """Raise unless there is a linear map between a polynomial's domain and its window."""
     ends = np.array([polynomial.window, polynomial.domain])
-    if not np.isfinite(ends.astype(complex)).all() or (ends[:, 0] == ends[:, 1]).any():
+    if not all(map(_is_finite, ends.flat)) or (ends[:, 0] == ends[:, 1]).any():
         raise ValueError("the polynomial's domain and window must be finite and of nonzero length")
 
 
@@ -102,7 +106,7 @@ def coefficients_in_domain(polynomial: np.polynomial.Polynomial) -> list[Any]:
     if np.array_equal(polynomial.domain, polynomial.window):
         return list(polynomial.coef)
     check_intervals(polynomial)
-    if any(np.iscomplexobj(x) or not cmath.isfinite(x) for x in given):
+    if any(np.iscomplexobj(x) or not _is_finite(x) for x in given):
         converted = list(polynomial.convert().coef)
         return converted + [0] * (len(polynomial) - len(converted))
     *coeffs, start, end, low, high = (exact_parts("coeffs", x)[0] for x in given)

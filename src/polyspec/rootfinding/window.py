@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 
 from polyspec._core.batching import Arrays
 from polyspec._core.namespaces import ArrayLike, precision_of
-from polyspec._core.python_numbers import check_intervals
+from polyspec._core.python_numbers import check_intervals, exact_parts
 from polyspec._core.split_complex import Split
 from polyspec._core.status import Status, blank_failures, flag
 
 
 def _exact(z: Any) -> Split:
-    return Split(Fraction(float(z.real)), Fraction(float(z.imag)))
+    return Split(*exact_parts("coeffs", z))
 
 
 def _nearest(x: Fraction) -> float:
