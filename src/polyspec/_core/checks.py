@@ -39,7 +39,11 @@ def check_flag(name: str, value: Any) -> None:
 
 def check_integer(name: str, value: Any, lowest: int, highest: float = math.inf) -> int:
     """Return an option as an int, if it is a whole number in range."""
-    if isinstance(value, bool) or not hasattr(value, "__index__") or getattr(value, "ndim", 0):
+    if (
+        isinstance(value, bool)
+        or not hasattr(value, "__index__")
+        or getattr(value, "shape", ()) != ()
+    ):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     number = operator.index(value)
     if not lowest <= number <= highest:
