@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -152,3 +154,10 @@ def test_roots_keeps_the_width_of_a_batch(backend):
     found = backend.roots(np.array([[1.0, -3, 2], [0, 2, -1]]))
     assert_same_bits(found, np.array([[1, 2], [0.5, np.inf]], complex))
     assert_same_bits(backend.roots(np.array([0, 2, -1], np.float32)), np.array([0.5], np.float32))
+
+
+def test_a_package_beside_ours_is_the_caller():
+    path = f"{Path(ps.__file__).parent}_tools/solve.py"
+    with pytest.warns(ps.PolyspecWarning) as caught:
+        exec(compile("ps.polyroots([0.0, 0.0])", path, "exec"), {"ps": ps})
+    assert caught[0].filename == path

@@ -1,6 +1,7 @@
 """What can go wrong with one row of a batch, and how the caller hears of it."""
 
 import enum
+import os
 import sys
 import warnings
 from pathlib import Path
@@ -15,7 +16,7 @@ from polyspec._core.namespaces import Array, filled, is_complex, namespace_of
 OnFailure: TypeAlias = Literal["warn", "raise", "ignore"]
 ON_FAILURE = ("warn", "raise", "ignore")
 
-_PACKAGE_FOLDER = str(Path(__file__).parent.parent)
+_PACKAGE_FOLDER = str(Path(__file__).parent.parent) + os.sep
 
 
 class Status(enum.IntEnum):
