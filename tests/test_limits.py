@@ -46,6 +46,7 @@ CALLS = [
     (lambda samples: ps.estimate_poles(samples, degree=10_001), ones(30_000)),
     (ps.montecarlo.scan, "kac", 200_001, 1),
     (ps.montecarlo.scan, "kac", 3, 2**64),
+    (ps.montecarlo.scan, "kac", range(1, 200_000), 1),
     (ps.montecarlo.sample, "kac", 3, range(2**40)),
     (ps.gallery.frank, 10**6),
 ]

@@ -199,3 +199,15 @@ def test_the_error_model_as_statistics(monkeypatch):
         )
         assert -1e-9 <= in_decades(found.quantiles[0.5]) - np.median(worst) <= math.log10(1.016)
     assert result.backward_error == scan("kac", 6, 501, method="qr").backward_error
+
+
+def test_masked_entries_of_an_array_are_not_read():
+    rows = np.ma.array([[2.0, -3, 1], [6, -5, 1]], mask=[[0, 0, 0], [0, 1, 0]])
+    np.testing.assert_array_equal(sample(rows, None, 1), [6, np.nan, 1])
+    result = scan(rows, None, None)
+    assert (result.failed_samples, result.failures_by_status) == ([1], {"NONFINITE": 1})
+
+
+def test_only_a_result_is_exported(tmp_path):
+    with pytest.raises(TypeError, match="result must come from scan or load"):
+        ps.montecarlo.export_csv({}, tmp_path / "scan.csv")

@@ -3,6 +3,7 @@ import functools
 import json
 import os
 import shutil
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -204,3 +205,16 @@ def test_a_store_of_version_1_opens_whole(tmp_path, capsys, computed):
     computed.clear()
     run(30, out=store, block_size=None, keep_roots=True)
     assert sorted(computed) == list(range(20, 30))
+
+
+def test_an_array_of_fractions_resumes(tmp_path):
+    first, second = (np.array([[Fraction(-k, 3), 1] for k in (1, 2)]) for _ in range(2))
+    scan(first, None, 1, out=tmp_path)
+    assert scan(second, None, 2, out=tmp_path).real_roots.histogram == {1: 2}
+
+
+@pytest.mark.parametrize("case", [{"degree": 0}, {"method": ""}])
+def test_roots_of_a_case_that_was_not_scanned(tmp_path, case):
+    scan("kac", 3, 5, out=tmp_path, keep_roots=True)
+    with pytest.raises(ValueError, match=r"has degrees \[3\]"):
+        load_roots(tmp_path, 0, **case)

@@ -141,11 +141,16 @@ def _brief(value: Any) -> str:
     return text if len(text) <= 120 else text[:117] + "..."
 
 
-def listed(value: Any) -> list[Any]:
+def listed(name: str, value: Any) -> list[Any]:
     """Return one value, or each of several once."""
     several = isinstance(value, Iterable) and not isinstance(value, str) and not callable(value)
-    values = list(value) if several and getattr(value, "ndim", None) != 0 else [value]
-    return [item for k, item in enumerate(values) if item not in values[:k]]
+    values: list[Any] = []
+    for item in value if several and getattr(value, "ndim", None) != 0 else [value]:
+        if item not in values:
+            values.append(item)
+        if len(values) > _MAX_CASES:
+            raise ValueError(f"{name} may list at most {_MAX_CASES} values; split the scan")
+    return values
 
 
 def _checked_statistics(
@@ -156,7 +161,9 @@ def _checked_statistics(
     available += ["forward_error"] * (source.name == "random_roots")
     wanted: set[str] = set()
     functions: dict[str, UserFunction] = {}
-    for item in [statistics] if isinstance(statistics, Mapping) else listed(statistics):
+    for item in (
+        [statistics] if isinstance(statistics, Mapping) else listed("statistics", statistics)
+    ):
         if isinstance(item, str) and ":" not in item:
             if item not in (*available, "all"):
                 raise ValueError(
@@ -210,7 +217,7 @@ def configure(
         first.dtype,
         first.size,
         degrees,
-        listed(method),
+        listed("method", method),
         first.seed,
         names,
         [left, right, bottom, top],

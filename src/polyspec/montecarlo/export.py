@@ -9,7 +9,7 @@ import numpy as np
 
 from polyspec.montecarlo.configuration import BACKWARD_ERROR
 from polyspec.montecarlo.durable import writing_text
-from polyspec.montecarlo.results import ScanResult
+from polyspec.montecarlo.results import ScanResult, cases_of
 from polyspec.montecarlo.statistics import Grid
 
 _COLUMNS = (
@@ -49,10 +49,11 @@ def export_csv(result: ScanResult, path: str | os.PathLike[str]) -> None:
     ...     path.read_text().splitlines()[1]
     'kac,float64,0,3,auto,scan,samples,,,10'
     """
+    cases = cases_of(result)
     with writing_text(path) as file:
         table = csv.writer(file)
         table.writerow(_COLUMNS)
-        for case in result.cases:
+        for case in cases:
             labels = _as_text(case.ensemble), case.dtype, case.seed, case.degree, case.method
             table.writerows((*labels, _as_text(name), *rest) for name, *rest in _rows(case))
 

@@ -107,6 +107,13 @@ class ScanResult:
         return {name: value for name, value in fields.items() if name not in left_out} | cases
 
 
+def cases_of(result: Any) -> list[ScanResult]:
+    """Return the cases of a caller's result."""
+    if not isinstance(result, ScanResult):
+        raise TypeError(f"result must come from scan or load, not be a {type(result).__name__}")
+    return result.cases
+
+
 def result_of(configuration: Configuration, outcome: Outcome, **run: Any) -> ScanResult:
     """Summarise every case. `run` holds the fields that are not statistics."""
     first, *others = (
@@ -235,7 +242,10 @@ def load_roots(
     configuration, blocks = store.configuration, store.listing()
     if not configuration.keep_roots:
         raise ValueError(f"{path} has no roots; scan with keep_roots, or solve what sample gives")
-    case = Case(degree or configuration.degree[0], method or configuration.method[0])
+    first = configuration.cases[0]
+    case = Case(
+        first.degree if degree is None else degree, first.method if method is None else method
+    )
     if case not in configuration.cases:
         raise ValueError(
             f"{path} has degrees {configuration.degree}, methods {configuration.method}"

@@ -100,7 +100,8 @@ def scan(
     """
     started = time.perf_counter()
     sources = [
-        checked_source(ensemble, n, seed, dtype, parameters) for n in listed(degree) or [None]
+        checked_source(ensemble, n, seed, dtype, parameters)
+        for n in listed("degree", degree) or [None]
     ]
     if samples is None and sources[0].length == MAX_SAMPLES:
         raise ValueError(f"{sources[0].name} is endless; give the number of samples")

@@ -154,6 +154,8 @@ def checked_source(
     elif isinstance(ensemble, np.ndarray | os.PathLike) or text.lower().endswith(".npy"):
         name = user_code.printable(os.path.basename(text)) or "array"
         origin = os.path.abspath(text) if text else ensemble
+        if isinstance(origin, np.ndarray) and (np.ma.is_masked(origin) or origin.dtype.hasobject):
+            origin = _as_floats(name, origin)  # their bytes do not say what their values are
         array = _opened(origin, name)
         if parameters:
             raise ValueError(f"{name} takes no parameters")

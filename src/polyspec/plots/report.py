@@ -11,6 +11,7 @@ from typing import Any
 from polyspec.montecarlo import ScanResult
 from polyspec.montecarlo.configuration import BACKWARD_ERROR
 from polyspec.montecarlo.durable import writing_text
+from polyspec.montecarlo.results import cases_of
 from polyspec.montecarlo.wording import regenerating_call, shortfall
 from polyspec.plots import scans
 
@@ -50,8 +51,7 @@ def write_report(result: ScanResult, path: str | os.PathLike[str]) -> None:
         figure.savefig(file, format="png", dpi=120, metadata={"Software": None})
         return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
 
-    if not isinstance(result, ScanResult):
-        raise TypeError(f"result must come from scan or load, not be a {type(result).__name__}")
+    cases = cases_of(result)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -63,7 +63,7 @@ def write_report(result: ScanResult, path: str | os.PathLike[str]) -> None:
     template = importlib.resources.files(__package__).joinpath("report.html").read_text("utf-8")
     page = environment.from_string(template).render(
         scan=result,
-        cases=result.cases,
+        cases=cases,
         names=[BACKWARD_ERROR, *result.statistics],
         shortfall=shortfall(result),
         regenerating_call=regenerating_call,

@@ -1,12 +1,13 @@
 """Pictures of a scan's statistics."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from polyspec._core.checks import check_choice
 from polyspec.montecarlo import ScanResult
 from polyspec.montecarlo.configuration import BACKWARD_ERROR, STATISTICS
+from polyspec.montecarlo.results import cases_of
 from polyspec.montecarlo.statistics import Grid
 from polyspec.plots.canvas import axes_or_new
 
@@ -14,12 +15,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_IN_A_LEGEND = 12
-
-
-def _cases(result: Any) -> list[ScanResult]:
-    if not isinstance(result, ScanResult):
-        raise TypeError(f"result must come from scan or load, not be a {type(result).__name__}")
-    return result.cases
 
 
 def _label(case: ScanResult) -> str:
@@ -67,7 +62,7 @@ def plot_root_density(result: ScanResult, *, ax: "Axes | None" = None) -> "Axes"
     >>> int(ps.plots.plot_root_density(result, ax=Figure().subplots()).images[0].get_array().sum())
     800
     """
-    if not (grid := _cases(result)[0].root_density).counts.size:
+    if not (grid := cases_of(result)[0].root_density).counts.size:
         raise ValueError("this scan has no density; repeat it with a resolution above 0")
     ax = _draw_grid(grid, ax, "roots")
     ax.set(xlabel="Re z", ylabel="Im z")
@@ -94,7 +89,7 @@ def plot_predicted_observed(result: ScanResult, *, ax: "Axes | None" = None) -> 
     >>> ps.plots.plot_predicted_observed(result, ax=Figure().subplots()).get_xlabel()
     'log10 of the predicted error'
     """
-    if (grid := _cases(result)[0].predicted_observed) is None:
+    if (grid := cases_of(result)[0].predicted_observed) is None:
         raise ValueError("this scan has no predictions; repeat it with the statistic pessimism")
     ax = _draw_grid(grid, ax, "coefficients")
     ax.plot(grid.window[:2], grid.window[2:], "C0--", linewidth=1)
@@ -127,7 +122,7 @@ def plot_real_roots(result: ScanResult, *, ax: "Axes | None" = None) -> "Axes":
     >>> ax.lines[0].get_xydata()
     array([[1., 1.]])
     """
-    cases, ax = _cases(result), axes_or_new(ax)
+    cases, ax = cases_of(result), axes_or_new(ax)
     for case in cases:
         counts = case.real_roots.histogram
         shares = [count / (case.samples - case.failures) for count in counts.values()]
@@ -165,7 +160,7 @@ def plot_distribution(
     >>> len(ps.plots.plot_distribution(result, ax=Figure().subplots()).lines)
     2
     """
-    cases, drawn = _cases(result), []
+    cases, drawn = cases_of(result), []
     check_choice("statistic", statistic, [BACKWARD_ERROR, *result.statistics])
     ax, is_ours = axes_or_new(ax), statistic in (BACKWARD_ERROR, *STATISTICS)
     for case in cases:
