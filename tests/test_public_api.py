@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import importlib.metadata
 import inspect
 import subprocess
@@ -11,6 +12,7 @@ import polyspec as ps
 
 LAYERS = [
     "_core",
+    "gallery",
     "_kernels",
     "companions",
     "accuracy",
@@ -74,9 +76,41 @@ def test_import_loads_no_extra():
     assert not {"cupy", "matplotlib", "distributed", "flint", "torch", "jax"} & set(loaded)
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_run_one_way(layer):
-    for path in (Path(ps.__file__).parent / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("polyspec."):
-                assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(layer), path
+def import_graph():
+    """Map each module to those of ours that it imports, inside functions too."""
+    root = Path(ps.__file__).parent
+    paths = {
+        ".".join(path.relative_to(root.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for path in root.rglob("*.py")
+    }
+    graph = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                graph[module] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{module} has a relative import"
+                names = (f"{node.module}.{alias.name}" for alias in node.names)
+                graph[module] |= {name if name in paths else node.module for name in names}
+    return {module: imported & paths.keys() for module, imported in graph.items()}
+
+
+def test_imports_run_one_way():
+    # The top level gathers every package but the command, which uses it as a caller would.
+    order = [*LAYERS[:-1], "", "cli", "__main__"]
+
+    def rank(module):
+        return order.index(f"{module}.".split(".")[1])
+
+    upward = [
+        (a, b) for a, imported in import_graph().items() for b in imported if rank(b) > rank(a)
+    ]
+    assert upward == []
+
+
+def test_no_modules_import_each_other():
+    graph = import_graph()
+    assert "polyspec._core.host" in graph["polyspec._core.status"]
+    graphlib.TopologicalSorter(graph).prepare()  # which raises, and names the cycle
