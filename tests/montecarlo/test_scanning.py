@@ -169,6 +169,7 @@ def test_a_statistic_of_any_sign_and_size_is_summed_exactly():
         ({"statistics": {"real_roots": user_code.trace}}, "is taken"),
         ({"window": (1e308, 1.7e308, 0, 1)}, "window must be"),
         ({"window": (0, 0, 0, 1)}, "window must be"),
+        ({"window": "1234"}, "window must be"),
         ({"shard": "3/3"}, "counting from 0"),
         ({"keep_roots": True, "block_size": 10**9}, "block_size must be"),
     ],

@@ -205,8 +205,9 @@ def configure(
         window = [
             s * default_extent(first.name, max(degrees), first.parameters) for s in (-1, 1)
         ] * 2
+    edges = [window] if isinstance(window, str | bytes) else window  # not one edge a character
     try:
-        left, right, bottom, top = (float(edge) + 0.0 for edge in window)
+        left, right, bottom, top = (float(edge) + 0.0 for edge in edges)
     except (TypeError, ValueError) as error:
         raise TypeError(f"window must be left, right, bottom, top, not {window!r}") from error
     configuration = Configuration(
