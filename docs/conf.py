@@ -11,8 +11,9 @@ exclude_patterns = ["templates"]
 default_role = "py:obj"
 autodoc_typehints = "none"  # the docstrings give shapes too
 napoleon_google_docstring = False
-napoleon_use_ivar = True
-napoleon_use_rtype = False
+# Keep "a, b : type" as one entry. By default it is repeated for each name, or garbled.
+napoleon_use_param = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 myst_heading_anchors = 3
 
 html_theme = "furo"
