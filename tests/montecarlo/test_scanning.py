@@ -169,7 +169,6 @@ def test_a_statistic_of_any_sign_and_size_is_summed_exactly():
         ({"statistics": {"real_roots": user_code.trace}}, "is taken"),
         ({"window": (1e308, 1.7e308, 0, 1)}, "window must be"),
         ({"window": (0, 0, 0, 1)}, "window must be"),
-        ({"window": "1234"}, "window must be"),
         ({"shard": "3/3"}, "counting from 0"),
         ({"keep_roots": True, "block_size": 10**9}, "block_size must be"),
     ],
@@ -178,6 +177,12 @@ def test_misuse_leaves_no_store(options, message, tmp_path):
     with pytest.raises(ValueError, match=message):
         scan("kac", 6, 5, out=tmp_path / "run", **options)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("window", ["1234", b"1234", 4, (0, 1)])
+def test_a_window_is_four_numbers(window):
+    with pytest.raises(TypeError, match="window must be"):
+        scan("kac", 6, 5, window=window)
 
 
 def test_the_error_model_as_statistics(monkeypatch):

@@ -109,7 +109,7 @@ def check_order(name: str, order: int, count: int = 1) -> None:
     """Refuse to work on `count` dense matrices of an order past the limits."""
     if order > MAX_ORDER:
         raise ValueError(
-            f"{name} needs a dense matrix of order {order}, above the limit of {MAX_ORDER}; "
+            f"{name} stands for a matrix of order {order}, above the limit of {MAX_ORDER}; "
             "for the roots of such a polynomial, use polyroots with method='auto'"
         )
     if count * order**2 > MAX_ENTRIES:

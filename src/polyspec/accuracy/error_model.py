@@ -47,10 +47,11 @@ def predicted_errors(
 ) -> Array:
     """Predict the size of `coefficient_errors` for the roots from ``polyroots(method="qr")``.
 
-    The model is that QR adds ``eps * norm(B, 2)`` to each entry of the balanced companion matrix
-    B from its second subdiagonal up, and that all the first-order effects on a coefficient have
-    one sign. It is an estimate, typically 10 to 100 times too large, and not a bound. It costs
-    O(n^2) a polynomial, and finds no roots.
+    The model is that of Edelman and Murakami, "Polynomial Roots from Companion Matrix Eigenvalues":
+    QR adds ``eps * norm(B, 2)`` to each entry of the balanced companion matrix B from its second
+    subdiagonal up, and all the first-order effects on a coefficient have one sign. It is an
+    estimate, typically 10 to 100 times too large, and not a bound. It costs O(n^2) a polynomial,
+    and finds no roots.
 
     Parameters
     ----------

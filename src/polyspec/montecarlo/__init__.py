@@ -6,12 +6,24 @@ from polyspec.montecarlo.export import export_csv
 from polyspec.montecarlo.results import ScanResult, load, load_roots
 from polyspec.montecarlo.scanning import scan
 from polyspec.montecarlo.sources import sample
+from polyspec.montecarlo.statistics import (
+    CoefficientDistribution,
+    Distribution,
+    Grid,
+    RealRootCounts,
+    UserDistribution,
+)
 from polyspec.montecarlo.theory import expected_real_roots
 
 __all__ = [
     "ENSEMBLES",
     "STATISTICS",
+    "CoefficientDistribution",
+    "Distribution",
+    "Grid",
+    "RealRootCounts",
     "ScanResult",
+    "UserDistribution",
     "expected_real_roots",
     "export_csv",
     "load",

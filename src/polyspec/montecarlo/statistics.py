@@ -33,6 +33,12 @@ class RealRootCounts:
         The number of samples for each count that occurred.
     expected : float or None
         The mean in theory, where that is known.
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> ps.montecarlo.scan("kac", 1, 100).real_roots.histogram
+    {1: 100}
     """
 
     mean: float
@@ -66,6 +72,12 @@ class Distribution:
         The solved samples that have no value, and are left out.
     histogram : dict of float to int
         By the upper edge of each bin that is not empty.
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> ps.montecarlo.scan("kac", 5, 100).backward_error.quantiles[0.5] < 1e-15
+    True
     """
 
     quantiles: dict[float, float]
@@ -85,6 +97,13 @@ class CoefficientDistribution(Distribution):
     ----------
     median_decades : list of int
         For each power of z, the median of the rounded log10, within -40 to 23.
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> result = ps.montecarlo.scan("kac", 5, 100, method="qr", statistics="pessimism")
+    >>> len(result.statistics["pessimism"].median_decades)
+    5
     """
 
     median_decades: list[int]
@@ -98,6 +117,13 @@ class UserDistribution(Distribution):
     ----------
     mean, standard_error : float
         From exact sums of the values and of their squares.
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> mine = {"leading": lambda coeffs, roots: abs(coeffs[:, -1])}
+    >>> ps.montecarlo.scan("littlewood", 5, 100, statistics=mine).statistics["leading"].mean
+    1.0
     """
 
     mean: float
@@ -151,6 +177,12 @@ class Grid:
         By rows from the bottom, as ``imshow(counts, origin="lower", extent=window)`` takes them.
     outside : int
         What fell in no cell.
+
+    Examples
+    --------
+    >>> import polyspec as ps
+    >>> ps.montecarlo.scan("kac", 5, 100, resolution=8).root_density.counts.shape
+    (8, 8)
     """
 
     window: tuple[float, ...]

@@ -1,4 +1,4 @@
-"""The condition of a discrete system's controllability Gramian: section 4.1 of the paper."""
+"""The condition of a discrete system's controllability Gramian: Bazán's section 4.1."""
 
 import math
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ class GramianCondition(Record):
     Attributes
     ----------
     estimate : array
-        The paper's, corrected, from the eigenvalues alone. It bounds `modal_condition`, and not
+        Bazán's, corrected, from the eigenvalues alone. It bounds `modal_condition`, and not
         always `condition`, because a change of basis changes that.
     modal_condition : array
         In the basis where A is diagonal and the rows of B have length 1; infinite if there is none.

@@ -111,7 +111,7 @@ def predictor_polynomial(
     """Find a monic matrix polynomial P with ``left[j] @ P(poles[j]) = 0``.
 
     Its coefficients annihilate the samples ``h[k] = R @ Z**k @ L``, whatever R is:
-    ``sum(h[k + t] @ coeffs[t]) = 0``. The paper's A_t are ``-coeffs[t]``.
+    ``sum(h[k + t] @ coeffs[t]) = 0``. Bazán's A_t are ``-coeffs[t]``.
 
     Parameters
     ----------

@@ -22,7 +22,8 @@ class PoleSensitivity(Record):
     """What `pole_sensitivity` returns. C is the projected companion, and K has unit rows in L.
 
     A pair of bounds is the lower one, then the upper. A bound whose hypotheses fail, or that
-    rounding errors would spoil, is 0 or infinity. The numbers are the paper's.
+    rounding errors would spoil, is 0 or infinity. The theorems are numbered as in Bazán, "Matrix
+    polynomials with partially prescribed eigenstructure".
 
     Attributes
     ----------
