@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 
 import polyspec as ps
-from polyspec.structure import identification, minimal_polynomials
+from polyspec.structure import forms, identification, minimal_polynomials
 from tests.support import exact, structures
 from tests.support.compare import (
     DTYPES,
@@ -274,6 +274,15 @@ def test_a_wrong_proposal_is_never_ok(wrong, monkeypatch):
     monkeypatch.setattr(minimal_polynomials.StageOne, "propose", lambda *_: [proposal])
     form = ps.jordan_form(disguised(jordan_matrix({1: [3, 2]})), on_failure="ignore")
     assert form.status == ps.Status.AMBIGUOUS or form.segre == [[3, 2]]
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e-150, 1e150, 1e200])
+def test_chains_out_of_range_do_not_hide_a_doubtful_structure(scale, monkeypatch):
+    A = scale * disguised(jordan_matrix({1: [6]}))
+    assert ps.jordan_form(A, on_failure="ignore").status == ps.Status.OUT_OF_RANGE
+    identify = forms.identify
+    monkeypatch.setattr(forms, "identify", lambda *x, **k: (identify(*x, **k)[0], False))
+    assert ps.jordan_form(A, on_failure="ignore").status == ps.Status.AMBIGUOUS
 
 
 def test_a_spectrum_that_rounding_has_dissolved():

@@ -205,7 +205,9 @@ def jordan_form(
     residual = mismatch / (norm_of(matrix) * norm_of(X)) if mismatch else 0.0
     J = given.deliver(shifted(diagonal, given.exponent) + ones)
     X, (eigenvalues, segre, error, condition) = given.deliver(basis.X), found.diagnostics(order)
-    status = found.status if basis.in_range(precision_of(given.batch.rows)) else Status.OUT_OF_RANGE
+    status = found.status
+    if status == Status.OK and not basis.in_range(precision_of(given.batch.rows)):
+        status = Status.OUT_OF_RANGE
     if status == Status.OK and residual > _RESIDUAL_SLACK * found.tolerance:
         status = Status.INACCURATE
     residual, distance = map(given.from_host, (residual, staircase.distance / found.norm))

@@ -68,8 +68,12 @@ class ScaledMatrix:
         return self.deliver(from_host(host, self.matrix, dtype), scaled=scaled)
 
     def report(self, status: Status, on_failure: OnFailure, *results: Array) -> Array:
-        """Report the status, which is OUT_OF_RANGE if a delivered result is not finite."""
-        if any(any_true(~namespace_of(x).isfinite(x)) for x in results):
+        """Report the status, which is OUT_OF_RANGE if a delivered result is not finite.
+
+        AMBIGUOUS comes first, because OUT_OF_RANGE says that the structure holds.
+        """
+        overflows = (any_true(~namespace_of(x).isfinite(x)) for x in results)
+        if status != Status.AMBIGUOUS and any(overflows):
             status = Status.OUT_OF_RANGE
         codes = filled((1,), int(status), self.matrix, namespace_of(self.matrix).int8)
         report_failures(self.batch.reshaped(codes), on_failure)
