@@ -159,6 +159,14 @@ def test_badly_scaled_rows_columns_and_variable(scale):
     np.testing.assert_allclose(ps.polyeig(scaled).eigenvalues * scale, expected, 1e-12)
 
 
+def test_deflating_infinity_costs_no_zero():
+    roots = [[1, 2, 3], [-1], [], [0, 0, 5], [0.5, 4]]
+    diagonal = np.array([np.pad(exact.from_roots(x), (0, 3 - len(x))) for x in roots]).T
+    values = ps.polyeig(np.array([mixed(diagonal, seed) for seed in range(300)])).eigenvalues
+    assert ((values == 0).sum(axis=1) == 2).all()
+    assert (np.isinf(values).sum(axis=1) == 6).all()
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_hidden_blocks_at_zero_and_infinity(seed):
     roots = [[1, 2, 3], [-1], [], [0, 0, 5], [0.5, 4]]

@@ -9,6 +9,8 @@ from polyspec._core.schur import HostArray, generalized_eigenvalues
 
 # Each step of a staircase magnifies the errors before it. The tolerance follows, up to this factor.
 _MOST_GROWTH = 1e4
+# A first-order rotation by less than this is orthogonal to working precision.
+_SMALL_ANGLE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -34,14 +36,14 @@ class Pencil:
         """Return the Weyr characteristic of the infinite eigenvalue, by Van Dooren's staircase."""
         pencil, weyr, growth = self, [len(self.A)], 1.0
         while len(pencil.A):
-            _, singular, right = np.linalg.svd(pencil.B)
+            singular = np.linalg.svd(pencil.B, compute_uv=False)
             count = min(
                 weyr[-1], int(np.count_nonzero(singular <= tolerance * min(growth, _MOST_GROWTH)))
             )
             if count == 0:
                 break
             weyr.append(count)
-            pencil, pivot = pencil._without(right, count)
+            pencil, pivot = pencil._without(count)
             growth /= max(min(1.0, pivot, *singular[:-count][-1:]), tolerance)
         return weyr[1:]
 
@@ -49,12 +51,12 @@ class Pencil:
         """Remove an infinite eigenvalue whose structure is known."""
         pencil = self
         for count in weyr:
-            pencil, _ = pencil._without(np.linalg.svd(pencil.B)[2], count)
+            pencil, _ = pencil._without(count)
         return pencil
 
-    def _without(self, right: HostArray, count: int) -> tuple["Pencil", float]:
+    def _without(self, count: int) -> tuple["Pencil", float]:
         """Drop the last right singular vectors of B, and their images, whose least size follows."""
-        kept, dropped = right[:-count].conj().T, right[-count:].conj().T
+        kept, dropped = _split_null_space(self.B, count)
         images, singular, _ = np.linalg.svd(self.A @ dropped)
         rows = images[:, count:].conj().T
         return Pencil(rows @ self.A @ kept, rows @ self.B @ kept), float(singular[-1])
@@ -62,3 +64,16 @@ class Pencil:
     def eigenvalues(self) -> HostArray | None:
         """Run QZ; None if it fails."""
         return generalized_eigenvalues(self.A, self.B)
+
+
+def _split_null_space(matrix: HostArray, nullity: int) -> tuple[HostArray, HostArray]:
+    """Return orthonormal bases of the row space and of the numerical null space.
+
+    LAPACK's null vectors can leave residuals of 30 eps, which the next step of a staircase would
+    take for a nonzero singular value. One correction brings them down to rounding.
+    """
+    left, singular, right = np.linalg.svd(matrix)
+    kept, null = right[:-nullity].conj().T, right[-nullity:].conj().T
+    residuals, gaps = left[:, :-nullity].conj().T @ (matrix @ null), singular[:-nullity, None]
+    angles = residuals / np.where(abs(residuals) < _SMALL_ANGLE * gaps, gaps, np.inf)
+    return kept + null @ angles.conj().T, null - kept @ angles

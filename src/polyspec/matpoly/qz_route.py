@@ -128,8 +128,11 @@ class _Problem:
         if not _is_invertible(balanced[-1], 100 * rank_tolerance):
             infinite = Pencil.of(_scaled(balanced, shifts[-1])).infinite_weyr(rank_tolerance)
         if not _is_invertible(balanced[0], 100 * rank_tolerance):
-            pencil = Pencil.of(_scaled(balanced, shifts[0])).deflated(infinite)
+            # The whole pencil is judged, because deflating would add errors to its null vectors.
+            pencil = Pencil.of(_scaled(balanced, shifts[0]))
             zero = pencil.swapped().infinite_weyr(rank_tolerance)
+            if sum(zero) + sum(infinite) > len(pencil.A):  # both ends claim an eigenvalue
+                zero = pencil.deflated(infinite).swapped().infinite_weyr(rank_tolerance)
         ends = np.repeat([0, np.inf], [sum(zero), sum(infinite)])
 
         def solve(variant: HostArray, shift: float) -> tuple[HostArray, HostArray]:
