@@ -167,6 +167,18 @@ def test_deflating_infinity_costs_no_zero():
     assert (np.isinf(values).sum(axis=1) == 6).all()
 
 
+@pytest.mark.parametrize("chain", [1, 2, 3])
+@pytest.mark.parametrize(
+    ("small", "dtype"), [(1e-10, float), (1e-12, float), (1e-2, np.float32), (1e-3, np.float32)]
+)
+def test_a_small_eigenvalue_does_not_join_a_chain_at_zero(small, dtype, chain):
+    roots = [[small, 1, 2], [0] * chain, [4, 5]]
+    diagonal = np.array([np.pad(np.poly(x)[::-1], (0, 3 - len(x))) for x in roots]).T
+    coeffs = np.array([mixed(diagonal, seed) for seed in range(10)], dtype)
+    assert ((ps.polyeig(coeffs).eigenvalues == 0).sum(axis=1) == chain).all()
+    assert (np.isinf(ps.polyeig(coeffs[:, ::-1]).eigenvalues).sum(axis=1) == chain).all()
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_hidden_blocks_at_zero_and_infinity(seed):
     roots = [[1, 2, 3], [-1], [], [0, 0, 5], [0.5, 4]]

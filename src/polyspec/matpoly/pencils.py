@@ -34,17 +34,19 @@ class Pencil:
 
     def infinite_weyr(self, tolerance: float) -> list[int]:
         """Return the Weyr characteristic of the infinite eigenvalue, by Van Dooren's staircase."""
-        pencil, weyr, growth = self, [len(self.A)], 1.0
+        pencil, weyr, growth, most_growth = self, [len(self.A)], 1.0, _MOST_GROWTH
         while len(pencil.A):
             singular = np.linalg.svd(pencil.B, compute_uv=False)
-            count = min(
-                weyr[-1], int(np.count_nonzero(singular <= tolerance * min(growth, _MOST_GROWTH)))
-            )
+            threshold = tolerance * min(growth, most_growth)
+            count = min(weyr[-1], int(np.count_nonzero(singular <= threshold)))
             if count == 0:
                 break
             weyr.append(count)
             pencil, pivot = pencil._without(count)
-            growth /= max(min(1.0, pivot, *singular[:-count][-1:]), tolerance)
+            least_kept = max(singular[:-count].min(initial=1.0), tolerance)
+            growth /= max(min(pivot, least_kept), tolerance)
+            # A singular value that was kept comes back in later steps, and must be kept again.
+            most_growth = min(most_growth, np.sqrt(least_kept / tolerance))
         return weyr[1:]
 
     def deflated(self, weyr: list[int]) -> "Pencil":
