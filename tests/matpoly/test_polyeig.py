@@ -42,6 +42,14 @@ def mixed(diagonal, seed=0, dtype=float):
     return left @ (diagonal[:, :, None] * np.eye(n)) @ right
 
 
+def cubics(*roots):
+    """Monic polynomials with these roots, as columns, padded to degree 3."""
+    return np.array([np.pad(exact.from_roots(x), (0, 3 - len(x))) for x in roots]).T
+
+
+HIDDEN_BLOCKS = cubics([1, 2, 3], [-1], [], [0, 0, 5], [0.5, 4])
+
+
 @pytest.fixture
 def hosted(monkeypatch):
     rows = []
@@ -160,9 +168,7 @@ def test_badly_scaled_rows_columns_and_variable(scale):
 
 
 def test_deflating_infinity_costs_no_zero():
-    roots = [[1, 2, 3], [-1], [], [0, 0, 5], [0.5, 4]]
-    diagonal = np.array([np.pad(exact.from_roots(x), (0, 3 - len(x))) for x in roots]).T
-    values = ps.polyeig(np.array([mixed(diagonal, seed) for seed in range(300)])).eigenvalues
+    values = ps.polyeig(np.array([mixed(HIDDEN_BLOCKS, seed) for seed in range(300)])).eigenvalues
     assert ((values == 0).sum(axis=1) == 2).all()
     assert (np.isinf(values).sum(axis=1) == 6).all()
 
@@ -172,18 +178,25 @@ def test_deflating_infinity_costs_no_zero():
     ("small", "dtype"), [(1e-10, float), (1e-12, float), (1e-2, np.float32), (1e-3, np.float32)]
 )
 def test_a_small_eigenvalue_does_not_join_a_chain_at_zero(small, dtype, chain):
-    roots = [[small, 1, 2], [0] * chain, [4, 5]]
-    diagonal = np.array([np.pad(np.poly(x)[::-1], (0, 3 - len(x))) for x in roots]).T
+    diagonal = cubics([small, 1, 2], [0] * chain, [4, 5])
     coeffs = np.array([mixed(diagonal, seed) for seed in range(10)], dtype)
     assert ((ps.polyeig(coeffs).eigenvalues == 0).sum(axis=1) == chain).all()
     assert (np.isinf(ps.polyeig(coeffs[:, ::-1]).eigenvalues).sum(axis=1) == chain).all()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_nearly_singular_pencil_counts_no_eigenvalue_at_both_ends(seed):
+    pencil = [[[0, 1e-12, 0], [0, 0, 0], [0, 1e-6, 0]], [[0, 0, 0], [0, 1, 1], [1e-8, 0, 1e-6]]]
+    left, right = np.linalg.qr(gaussian((2, 3, 3), float, seed))[0]
+    coeffs = left @ np.array(pencil) @ right
+    values = ps.polyeig(coeffs).eigenvalues
+    assert values.shape == (3,)
+    assert backward_error(coeffs, values) <= 10
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_hidden_blocks_at_zero_and_infinity(seed):
-    roots = [[1, 2, 3], [-1], [], [0, 0, 5], [0.5, 4]]
-    diagonal = np.array([np.pad(exact.from_roots(x), (0, 3 - len(x))) for x in roots]).T
-    values = ps.polyeig(mixed(diagonal, seed, DTYPES[seed % 2])).eigenvalues
+    values = ps.polyeig(mixed(HIDDEN_BLOCKS, seed, DTYPES[seed % 2])).eigenvalues
     np.testing.assert_allclose(values, [-1, 0, 0, 0.5, 1, 2, 3, 4, 5] + [np.inf] * 6, 1e-11)
 
 
