@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 
 from polyspec._core.double_double import DoubleDouble
-from polyspec._core.namespaces import ignore_float_errors
 from polyspec._core.scaled_polynomial import ScaledPolynomial
-from polyspec._core.scaling import times_power_of_two
 from polyspec._core.split_complex import SplitComplex
 from tests.support import exact, families
-from tests.support.compare import assert_same_bits, gaussian
+from tests.support.compare import gaussian
 
 
 @pytest.mark.parametrize("dtype", [np.complex128, np.complex64])
@@ -29,14 +27,6 @@ def test_multiply_add_doubles_the_precision(dtype):
         bound = 4 * float(np.finfo(dtype).eps) ** 2 * float(abs(x[k] * w[k]) + abs(c[k]))
         assert abs(a * u - b * v + s - high_re - low_re) <= bound
         assert abs(a * v + b * u + t - high_im - low_im) <= bound
-
-
-@pytest.mark.parametrize(("dtype", "reach"), [(np.float64, 1200), (np.float32, 170)])
-def test_scaling_matches_ldexp_over_the_whole_range(dtype, reach):
-    exponents = np.arange(-reach, reach)
-    x = gaussian(exponents.shape, dtype)
-    scaled = ignore_float_errors(times_power_of_two)(x, exponents.astype(dtype))
-    assert_same_bits(scaled, ignore_float_errors(np.ldexp)(x, exponents))
 
 
 def test_envelope_matches_a_monotone_chain():

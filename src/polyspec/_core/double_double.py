@@ -1,5 +1,6 @@
 """Error-free transformations, and complex arithmetic in twice the working precision."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
@@ -63,6 +64,10 @@ class DoubleDouble:
 
     def __mul__(self, power_of_two: Array) -> "DoubleDouble":
         return DoubleDouble(self.high * power_of_two, self.low * power_of_two)
+
+    def map(self, function: Callable[[Array], Array]) -> "DoubleDouble":
+        """Apply a function to each of the four real parts."""
+        return DoubleDouble(self.high.map(function), self.low.map(function))
 
     def rounded(self) -> SplitComplex:
         """Return the sum in working precision."""

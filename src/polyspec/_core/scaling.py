@@ -1,9 +1,15 @@
-"""Exact scaling by powers of two. The standard has no frexp or ldexp; exponents are floats."""
+"""Exact exponents, and exact scaling by powers of two. Exponents are held as floats.
+
+No library promises that log2, pow or exp2 is exact, even at a power of two: CUDA's ``log2(8.0)`` is
+below 3. NumPy and CuPy have C's frexp and ldexp, which are exact by definition. The standard has
+neither, so the other libraries look their exponents and powers up in tables.
+"""
 
 from typing import Any, NamedTuple
 
 import array_api_compat
 import numpy as np
+from numpy.typing import NDArray
 
 from polyspec._core.host import from_host
 from polyspec._core.namespaces import (
@@ -28,15 +34,32 @@ EXPONENT_FLOOR = NO_EXPONENT / 2
 _SATURATING_EXPONENT = 4096
 """A shift by this much takes any double to zero or infinity, and still fits an integer."""
 
+_NUMPY_TYPES = np.ndarray, np.generic
 
-class _PowerTable(NamedTuple):
-    """Every normal power of two in one precision, after a zero, on one device."""
+
+class _Tables(NamedTuple):
+    """The powers of two in one precision, on one device."""
 
     powers: Array
+    """Every power, from the least subnormal one up, and then infinity."""
+    exponents: Array
+    """`NO_EXPONENT`, and then the exponent of each of `powers`."""
+    factors: Array
+    """Shape (3, 2 * reach + 1): normal powers, whose product in column k is ``2**(k - reach)``."""
+    reach: int
+    """A shift by this much takes any number to zero or infinity."""
     index_dtype: DType
 
 
-_TABLES: dict[tuple[Namespace, str, int], _PowerTable] = {}
+_TABLES: dict[tuple[Namespace, str, int], _Tables] = {}
+
+
+def _has_ldexp(x: Any) -> bool:
+    """Tell whether x is an array whose library has C's frexp and ldexp.
+
+    Those of PyTorch and JAX do not count, because their ldexp calls pow.
+    """
+    return isinstance(x, _NUMPY_TYPES) or bool(array_api_compat.is_cupy_array(x))
 
 
 def clamp(x: Array, low: float, high: float) -> Array:
@@ -48,52 +71,54 @@ def clamp(x: Array, low: float, high: float) -> Array:
 
 
 def finite_log2(x: Array) -> Array:
-    """Return log2(x) for x > 0, and NO_EXPONENT for zero."""
+    """Return log2(x) to a few units in the last place for x > 0, and NO_EXPONENT for zero."""
     xp = namespace_of(x)
     return xp.where(x > 0, xp.log2(x), NO_EXPONENT)
 
 
 def exponent_of(x: Array) -> Array:
-    """Return floor(log2(x)), or one more where the logarithm rounds up to a whole number."""
-    return namespace_of(x).floor(finite_log2(x))
+    """Return floor(log2(x)) exactly for x > 0, and otherwise NO_EXPONENT."""
+    xp = namespace_of(x)
+    if _has_ldexp(x):
+        fraction, exponent_above = xp.frexp(x)
+        # The floor of the fraction is 0, unless x is infinite.
+        exponent = xp.floor(fraction) + xp.subtract(exponent_above, 1, dtype=x.dtype)
+        return xp.where(x > 0, exponent, NO_EXPONENT)
+    tables = _tables_for(x)
+    # Zero would not be below all the powers in a library that flushes the subnormal ones.
+    keys = xp.reshape(xp.where(x > 0, x, -1.0), (-1,))
+    positions = xp.searchsorted(tables.powers, keys, side="right")
+    return xp.reshape(xp.take(tables.exponents, positions, axis=0), x.shape)
 
 
 def power_of_two(exponent: Array) -> Array:
     """Return 2**exponent for whole exponents, zero below the normal range and capped above it."""
     xp = namespace_of(exponent)
-    bias = precision_of(exponent).max_exponent
+    precision = precision_of(exponent)
+    bias = precision.max_exponent
     exponent = clamp(exponent, -bias, bias)
-    # CuPy gets no cached table, which one stream could read before another has filled it.
-    if array_api_compat.is_cupy_array(exponent):
-        whole = xp.astype(exponent, xp.int32)
-        one_or_zero = xp.astype(whole > -bias, exponent.dtype)
-        return xp.ldexp(one_or_zero, whole)
-    table = _power_table(exponent, bias)
-    positions = xp.astype(exponent + bias, table.index_dtype)
-    powers = xp.take(table.powers, xp.reshape(positions, (-1,)), axis=0)
-    return xp.reshape(powers, exponent.shape)
-
-
-def _power_table(like: Array, bias: int) -> _PowerTable:
-    """Return the table for a device. No library promises that pow or exp2 is exact."""
-    key = (namespace_of(like), repr(device_of(like)), bias)  # not all devices can be hashed
-    if key not in _TABLES:
-        on_host = np.ldexp(1.0, np.arange(-bias, bias + 1))
-        on_host[0] = 0
-        powers = from_host(on_host.tolist(), like, like.dtype)
-        _TABLES[key] = _PowerTable(powers, index_dtype(powers))
-    return _TABLES[key]
+    is_normal = exponent > -bias
+    if _has_ldexp(exponent):
+        return xp.ldexp(xp.astype(is_normal, exponent.dtype), xp.astype(exponent, xp.int32))
+    tables = _tables_for(exponent)
+    least_exponent = 1 - bias - precision.fraction_bits
+    positions = xp.astype(exponent - least_exponent, tables.index_dtype)
+    return xp.where(is_normal, _look_up(tables.powers, positions), 0.0)
 
 
 def times_power_of_two(x: Any, exponent: Array) -> Any:
     """Return x * 2**exponent, for a real array or a split complex or double-double number."""
-    if type(x) is np.ndarray and x.dtype == exponent.dtype:  # several times faster
-        exponent = clamp(exponent, -_SATURATING_EXPONENT, _SATURATING_EXPONENT)
-        return np.ldexp(x, exponent.astype(np.int32))
-    # In two steps, because the power itself may be out of range.
-    largest_step = precision_of(exponent).max_exponent - 1
-    last_step = clamp(exponent, -largest_step, largest_step)
-    return x * power_of_two(exponent - last_step) * power_of_two(last_step)
+    xp = namespace_of(exponent)
+    if _has_ldexp(exponent):
+        whole = clamp(exponent, -_SATURATING_EXPONENT, _SATURATING_EXPONENT).astype(np.int32)
+        if _has_ldexp(x):
+            return xp.ldexp(x, whole)
+        return x.map(lambda part: xp.ldexp(part, whole))
+    tables = _tables_for(exponent)
+    exponent = clamp(exponent, -tables.reach, tables.reach)
+    positions = xp.astype(exponent + tables.reach, tables.index_dtype)
+    factors = _look_up(tables.factors, positions)
+    return x * factors[0, ...] * factors[1, ...] * factors[2, ...]
 
 
 def times_exp2(x: Array, exponent: Array) -> Array:
@@ -102,3 +127,37 @@ def times_exp2(x: Array, exponent: Array) -> Array:
     exponent = clamp(exponent, -_SATURATING_EXPONENT, _SATURATING_EXPONENT)
     whole = xp.round(exponent)
     return times_power_of_two(x * 2.0 ** (exponent - whole), whole)
+
+
+def _look_up(table: Array, positions: Array) -> Array:
+    """Index the last axis of a table by an array of any shape."""
+    xp = namespace_of(table)
+    entries = xp.take(table, xp.reshape(positions, (-1,)), axis=table.ndim - 1)
+    return xp.reshape(entries, (*table.shape[:-1], *positions.shape))
+
+
+def _tables_for(like: Array) -> _Tables:
+    """Return the tables with the precision and device of a real array."""
+    precision = precision_of(like)
+    bias = precision.max_exponent
+    key = (namespace_of(like), repr(device_of(like)), bias)  # not all devices can be hashed
+    if key not in _TABLES:
+        exponents = np.arange(1 - bias - precision.fraction_bits, bias + 1)
+        reach = exponents.size + 1
+        steps = _split_into_steps(np.arange(-reach, reach + 1), largest_step=bias - 1)
+        powers = from_host([*np.ldexp(1.0, exponents).tolist(), np.inf], like, like.dtype)
+        _TABLES[key] = _Tables(
+            powers=powers,
+            exponents=from_host([NO_EXPONENT, *exponents.tolist(), np.inf], like, like.dtype),
+            factors=from_host(np.ldexp(1.0, steps).tolist(), like, like.dtype),
+            reach=reach,
+            index_dtype=index_dtype(powers),
+        )
+    return _TABLES[key]
+
+
+def _split_into_steps(shifts: NDArray[Any], largest_step: int) -> NDArray[Any]:
+    """Write each shift as a sum of three. The largest is last, so that only that one can round."""
+    last = shifts.clip(-largest_step, largest_step)
+    middle = (shifts - last).clip(-largest_step, largest_step)
+    return np.stack([shifts - last - middle, middle, last])

@@ -8,8 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
 from polyspec._core.namespaces import Array, complex_dtype, is_complex, namespace_of
 from polyspec._core.scaling import exponent_of, times_power_of_two
 
@@ -95,8 +93,6 @@ class SplitComplex:
 
     def scaled(self, exponent: Array) -> "SplitComplex":
         """Multiply by ``2**exponent``, for any whole exponent."""
-        if type(exponent) is np.ndarray:
-            return self.map(lambda part: times_power_of_two(part, exponent))
         result: SplitComplex = times_power_of_two(self, exponent)
         return result
 
