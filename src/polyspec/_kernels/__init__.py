@@ -19,6 +19,7 @@ from polyspec._kernels.cuda_compiler import binary_path, compile_variant
 from polyspec._kernels.cuda_device import (
     CudaError,
     check_device_name,
+    devices_named,
     free_bytes,
     import_cupy,
     using_device,
@@ -46,6 +47,7 @@ __all__ = [
     "compile_variant",
     "constants",
     "cpu_path",
+    "devices_named",
     "free_bytes",
     "import_cupy",
     "launcher_for",

@@ -17,7 +17,8 @@ from polyspec._core.namespaces import Array
 _OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
 _NO_DEVICE = 100  # cudaErrorNoDevice
 
-_DEVICE_NAME = re.compile(r"cpu|cuda(:[0-9]{1,4})?")
+_EVERY_GPU = "cuda:all"
+_DEVICE_NAME = re.compile(rf"cpu|cuda(:[0-9]{{1,4}})?|{_EVERY_GPU}")
 
 _OLDEST_CUPY = 14  # before it, a kernel got a stray pointer for None
 _IMPORT_LOCK = threading.Lock()  # catch_warnings is not safe in threads
@@ -89,22 +90,51 @@ def free_bytes(cupy: ModuleType) -> int:
 
 
 def check_device_name(name: object) -> None:
-    """Raise unless a name is "cpu", "cuda" or "cuda:N"."""
+    """Raise unless a name is "cpu", "cuda", "cuda:N" or "cuda:all"."""
     if not isinstance(name, str) or not _DEVICE_NAME.fullmatch(name):
-        raise ValueError(f"device must be 'cpu', 'cuda' or 'cuda:N', not {name!r}")
+        raise ValueError(f"device must be 'cpu', 'cuda', 'cuda:N' or 'cuda:all', not {name!r}")
+
+
+def devices_named(name: str) -> list[str]:
+    """List the devices that a name stands for, each as "cpu" or "cuda:N".
+
+    "cuda" is this thread's current GPU, and "cuda:all" is every visible one.
+    """
+    check_device_name(name)
+    if name == "cpu":
+        return [name]
+    cupy = import_cupy()
+    try:
+        count = cupy.cuda.runtime.getDeviceCount()  # which raises if there is no driver or no GPU
+        if name == "cuda":
+            return [f"cuda:{cupy.cuda.Device().id}"]
+    except cupy.cuda.runtime.CUDARuntimeError as error:
+        raise CudaError(_remedy(error)) from error
+    if name == _EVERY_GPU:
+        return [f"cuda:{number}" for number in range(count)]
+    number = _gpu_number(name)
+    if number >= count:
+        raise CudaError(f"there is no {name}; choose from cuda:0 to cuda:{count - 1}")
+    return [f"cuda:{number}"]
+
+
+def _gpu_number(name: str) -> int:
+    return int(name.removeprefix("cuda:"))
 
 
 @contextlib.contextmanager
 def using_device(name: str) -> Iterator[Array]:
     """Make "cpu", "cuda" or "cuda:N" the current device, and give a small array that is on it."""
-    check_device_name(name)
+    if name == _EVERY_GPU:
+        raise ValueError(f"device must be one device here, not {name!r}")
+    (name,) = devices_named(name)
     if name == "cpu":
         yield np.empty(1)
         return
     cupy = import_cupy()
     with contextlib.ExitStack() as stack:
         try:
-            stack.enter_context(_find_gpu(cupy, name))
+            stack.enter_context(cupy.cuda.Device(_gpu_number(name)))
             like = cupy.empty(1)
         except cupy.cuda.runtime.CUDARuntimeError as error:
             raise CudaError(_remedy(error)) from error
@@ -114,17 +144,6 @@ def using_device(name: str) -> Iterator[Array]:
             yield like
         except (cupy.cuda.memory.OutOfMemoryError, GpuMemoryError) as error:
             raise CudaError(NO_MEMORY) from error
-
-
-def _find_gpu(cupy: ModuleType, name: str) -> Any:
-    """Return CuPy's device for "cuda:N", or its current one for "cuda"."""
-    count = cupy.cuda.runtime.getDeviceCount()  # which raises if there is no driver or no GPU
-    if name == "cuda":
-        return cupy.cuda.Device()
-    number = int(name.removeprefix("cuda:"))
-    if number >= count:
-        raise CudaError(f"there is no {name}; choose from cuda:0 to cuda:{count - 1}")
-    return cupy.cuda.Device(number)
 
 
 def _remedy(error: Any) -> str:
