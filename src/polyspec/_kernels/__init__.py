@@ -7,14 +7,13 @@ own array-API definition if there is none. ``docs/architecture.md`` lists how th
 - ``launcher.py`` has the typed calls, each of which fills in a record of ``jobs.py``.
 - ``cpu.py`` runs a job with SIMD instructions, on the threads of ``threads.py``.
 - ``cuda.py`` runs it on a GPU that ``cuda_device.py`` finds. ``cuda_source.py`` lists the
-  variants, and ``cuda_compiler.py`` compiles and caches them.
+  variants, ``cuda_compiler.py`` compiles and caches them, and ``cuda_grid.py`` sizes the launches.
 - ``constants.py`` has the numbers that the kernels in ``cpp/`` share with Python.
 """
 
 from polyspec._kernels import constants
 from polyspec._kernels.constants import Acceptance
 from polyspec._kernels.cpu import MAX_DENSE_ORDER
-from polyspec._kernels.cuda import SEVERAL_BLOCKS_DEGREE
 from polyspec._kernels.cuda_compiler import binary_path, compile_variant
 from polyspec._kernels.cuda_device import (
     CudaError,
@@ -24,7 +23,8 @@ from polyspec._kernels.cuda_device import (
     import_cupy,
     using_device,
 )
-from polyspec._kernels.cuda_source import MAX_REGISTER_ORDER, Variant, all_variants
+from polyspec._kernels.cuda_grid import SEVERAL_BLOCKS_DEGREE
+from polyspec._kernels.cuda_source import MAX_REGISTER_ORDER, Variant, all_variants, variants_for
 from polyspec._kernels.dispatch import borrow, cpu_path, launcher_for, public_function
 from polyspec._kernels.launcher import KernelResiduals, KernelRoots, Launcher
 from polyspec._kernels.threads import SIGNAL_CHECK_SECONDS, usable_cores
@@ -54,4 +54,5 @@ __all__ = [
     "public_function",
     "usable_cores",
     "using_device",
+    "variants_for",
 ]

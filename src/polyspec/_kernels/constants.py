@@ -57,6 +57,9 @@ class ErrorMeasure(enum.IntEnum):
 
 # Layout
 SHARED_ROW_DEGREE = _integer("kSharedRowDegree")
+LARGEST_THREAD_DEGREE = _integer("kLargestThreadDegree")
+LARGEST_WARP_DEGREE = _integer("kLargestWarpDegree")
+WARP_THREADS = _integer("kWarpThreads")
 BLOCK_THREADS = _integer("kBlockThreads")
 ROOTS_COLUMNS = _integer("kRootsColumns")
 ERRORS_COLUMNS = _integer("kErrorsColumns")

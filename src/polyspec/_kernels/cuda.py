@@ -8,27 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polyspec._core.namespaces import Array
-from polyspec._kernels.constants import BLOCK_THREADS
 from polyspec._kernels.cuda_compiler import binary_path
 from polyspec._kernels.cuda_device import NO_MEMORY, GpuMemoryError, free_bytes
-from polyspec._kernels.cuda_source import KERNEL_NAME, Layout, Variant
-from polyspec._kernels.jobs import EigenvaluesJob, Job
+from polyspec._kernels.cuda_grid import Gpu, Grid
+from polyspec._kernels.cuda_source import KERNEL_NAME, Rows, Variant, variants_for
+from polyspec._kernels.jobs import Job
 from polyspec._kernels.launcher import Launcher
 
 MAX_LAUNCH_ROWS = 2**20
 """Several times what any GPU runs at once."""
 
-SEVERAL_BLOCKS_DEGREE = 1024
-"""From this degree a few rows are spread over all the multiprocessors, at the cost of barriers."""
-
 _MEMORY_SHARE = 0.5
 """The part of the free memory that a launch may take, which leaves some for the steps around it."""
-
-_LAUNCH_WORK = 2**36
-"""The most work in a launch, which Ctrl-C cannot stop, in the units of `Job.work_per_row`."""
-
-_WATCHDOG_LAUNCH_WORK = 2**29
-"""The same on a GPU that drives a display, whose watchdog ends a launch that takes seconds."""
 
 
 class CudaLauncher(Launcher):
@@ -46,26 +37,38 @@ class CudaLauncher(Launcher):
         """Queue a job, in as many launches as memory and time require."""
         if job.rows == 0:
             return
-        cupy = self.cupy
-        variant = Variant.choose(type(job), job.dtype_char, job.n)
-        with cupy.cuda.Device(self.device_id) as device:
-            attributes = device.attributes
-            blocks_per_row = _blocks_per_row(variant, job, attributes)
-            max_rows = _rows_within_time_limit(job, blocks_per_row, attributes)
-            scratch = _allocate_scratch(cupy, variant, job, blocks_per_row, max_rows)
-            cooperative = blocks_per_row > 1
-            architecture = device.compute_capability
-            # mypy takes a class, which a variant holds, for unhashable.
-            kernel = _load(cupy, variant, device.id, architecture, cooperative)  # type: ignore[arg-type]
+        variants = variants_for(type(job), job.dtype_char, job.n)
+        with self.cupy.cuda.Device(self.device_id) as device:
+            grid = Grid.plan(job, variants[0].layout, Gpu.from_attributes(device.attributes))
+            max_rows = min(MAX_LAUNCH_ROWS, grid.rows_in_time(variants[0].rows))
+            scratch = _allocate_scratch(self.cupy, job, grid, max_rows)
             for start in range(0, job.rows, scratch.rows):
                 part = job.part(start, min(start + scratch.rows, job.rows))
-                if blocks_per_row:
-                    blocks = part.rows * blocks_per_row
-                else:
-                    blocks = -(-part.rows // BLOCK_THREADS)
-                arrivals = cupy.zeros(part.rows, np.uint64) if cooperative else None
-                arguments = (scratch.memory, arrivals, *_field_arguments(cupy, part))
-                kernel((blocks,), (BLOCK_THREADS,), arguments)
+                self._launch(part, variants, grid, scratch.memory)
+
+    def _launch(self, job: Job, variants: tuple[Variant, ...], grid: Grid, scratch: Array) -> None:
+        """Queue each variant in turn, over rows that the scratch can hold.
+
+        The host never learns how many rows are hard. It launches a team for every row, and those
+        that find no row in the queue return at once.
+        """
+        cupy = self.cupy
+        architecture = cupy.cuda.Device().compute_capability
+        fields = _field_arguments(cupy, job)
+        queue = None if variants[0].rows is Rows.ALL else cupy.zeros(1 + job.rows, np.uint32)
+        for variant in variants:
+            # mypy takes a class, which a variant holds, for unhashable.
+            kernel = _load(cupy, variant, self.device_id, architecture, grid.cooperative)  # type: ignore[arg-type]
+            most_teams = grid.rows_in_time(variant.rows)
+            for first in range(0, job.rows, most_teams):
+                teams = min(most_teams, job.rows - first)
+                arrivals = cupy.zeros(teams, np.uint64) if grid.cooperative else None
+                kernel(
+                    (grid.blocks(teams),),
+                    (grid.block_threads,),
+                    (scratch, arrivals, queue, np.uint64(first), np.uint64(teams), *fields),
+                    shared_mem=grid.shared_bytes,
+                )
 
 
 def _field_arguments(cupy: ModuleType, job: Job) -> list[Any]:
@@ -95,29 +98,6 @@ def _load(
     return module.get_function(KERNEL_NAME)
 
 
-def _blocks_per_row(variant: Variant, job: Job, attributes: dict[str, int]) -> int:
-    """Return how many blocks share a row; zero if each thread has a row to itself."""
-    if variant.layout is not Layout.SHARED:
-        return 0
-    # QR is a long chain of short steps, which barriers between blocks would only slow.
-    if job.n < SEVERAL_BLOCKS_DEGREE or isinstance(job, EigenvaluesJob):
-        return 1
-    if not attributes["CooperativeLaunch"]:
-        return 1
-    blocks_for_every_root = -(-job.n // BLOCK_THREADS)
-    # Blocks that meet at barriers must all be resident. Each multiprocessor can always hold one.
-    resident = attributes["MultiProcessorCount"] // job.rows
-    return max(1, min(blocks_for_every_root, resident))
-
-
-def _rows_within_time_limit(job: Job, blocks_per_row: int, attributes: dict[str, int]) -> int:
-    """Limit the work of a launch, but to no less than a block for each multiprocessor."""
-    max_work = _WATCHDOG_LAUNCH_WORK if attributes.get("KernelExecTimeout") else _LAUNCH_WORK
-    rows_per_block = 1 if blocks_per_row else BLOCK_THREADS
-    fewest_rows = attributes["MultiProcessorCount"] * rows_per_block
-    return min(MAX_LAUNCH_ROWS, max(fewest_rows, max_work // job.work_per_row()))
-
-
 class _LaunchScratch(NamedTuple):
     """Working memory, and the number of rows that a launch can take with it."""
 
@@ -125,27 +105,20 @@ class _LaunchScratch(NamedTuple):
     rows: int
 
 
-def _allocate_scratch(
-    cupy: ModuleType, variant: Variant, job: Job, blocks_per_row: int, max_rows: int
-) -> _LaunchScratch:
+def _allocate_scratch(cupy: ModuleType, job: Job, grid: Grid, max_rows: int) -> _LaunchScratch:
     """Allocate scratch for as many rows as fit, in groups that fill whole blocks."""
-    real = np.dtype(variant.dtype_char.lower())
-    if variant.layout is Layout.REGISTERS:
-        row_entries = 0
-    else:
-        row_entries = variant.columns(job.n) * (job.n + 1) + blocks_per_row
     # Beside its scratch, a row may need contiguous copies of its inputs.
     input_bytes = sum(array.nbytes for array in job.arrays(job.inputs).values())
-    row_bytes = row_entries * real.itemsize + input_bytes // job.rows
+    row_bytes = grid.global_bytes + input_bytes // job.rows
 
-    group_rows = 1 if blocks_per_row else BLOCK_THREADS
+    group_rows = grid.rows_per_block
     wanted_groups = -(-min(job.rows, max_rows) // group_rows)
     fitting_groups = int(_MEMORY_SHARE * free_bytes(cupy)) // max(1, group_rows * row_bytes)
     groups = max(1, min(wanted_groups, fitting_groups))
     while True:
         rows = groups * group_rows
         try:
-            return _LaunchScratch(cupy.empty(rows * row_entries, real), rows)
+            return _LaunchScratch(cupy.empty(rows * grid.global_bytes, np.uint8), rows)
         except MemoryError:  # the pool's free bytes may be in pieces
             if groups == 1:
                 raise GpuMemoryError(NO_MEMORY) from None

@@ -7,18 +7,11 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from polyspec._kernels import constants
-from polyspec._kernels.constants import SHARED_ROW_DEGREE, SOURCE_FOLDER
-from polyspec._kernels.jobs import (
-    JOB_TYPES,
-    BalancingJob,
-    EigenvaluesJob,
-    ErrorsJob,
-    Job,
-    NormalsJob,
-    ResidualsJob,
-    RootsJob,
-)
+from polyspec._kernels.constants import SOURCE_FOLDER
+from polyspec._kernels.jobs import JOB_TYPES, EigenvaluesJob, Job, RootsJob
 
 KERNEL_NAME = "run_task"
 
@@ -26,25 +19,39 @@ MAX_REGISTER_ORDER = 4
 """Above this, a row's state no longer fits in a thread's 255 registers. A complex matrix stops
 fitting one order earlier."""
 
-_COLUMNS: dict[type[Job], int] = {
-    RootsJob: constants.ROOTS_COLUMNS,
-    ErrorsJob: constants.ERRORS_COLUMNS,
-    ResidualsJob: constants.RESIDUALS_COLUMNS,
-    NormalsJob: 0,
-    BalancingJob: constants.BALANCING_COLUMNS,
-}
+_FORMULA_DEGREE = 2
+"""Up to this degree a formula solves multiple roots too, so no row is hard."""
+
+_WARP_BYTES = 47 * 2**10
+"""The most scratch that a warp keeps in shared memory. With the kernel's own arrays, this is within
+the 48 KiB that every GPU gives a block."""
+
 _DTYPE_NAMES = {"f": "float32", "d": "float64", "F": "complex64", "D": "complex128"}
 
 
 class Layout(enum.Enum):
-    """Where a row's state lives."""
+    """Which threads work on a row, and where its state lives."""
 
     REGISTERS = "registers"
-    """In the registers of the row's own thread."""
-    INTERLEAVED = "interleaved"
-    """In global memory, with entry k of every row side by side. Each row has its own thread."""
-    SHARED = "shared"
-    """In global memory, where the threads of one or more blocks share the row."""
+    """One thread, in its registers."""
+    THREAD = "thread"
+    """One thread, in global memory, with entry k of a warp's rows side by side."""
+    WARP = "warp"
+    """One warp, in shared memory."""
+    BLOCK = "block"
+    """One or more blocks, in global memory."""
+    STRIDED = "strided"
+    """A few blocks for each multiprocessor, among which the task itself shares out the rows."""
+
+
+class Rows(enum.Enum):
+    """Which rows a launch finishes."""
+
+    ALL = "all"
+    EASY = "easy"
+    """Those that a bounded amount of work solves. It puts the others in a queue."""
+    HARD = "hard"
+    """Those in the queue."""
 
 
 class Variant(NamedTuple):
@@ -56,64 +63,107 @@ class Variant(NamedTuple):
     layout: Layout
     order: int = 0
     """The degree or order, if it is compiled in."""
-
-    @classmethod
-    def choose(cls, job_type: type[Job], dtype_char: str, n: int) -> "Variant":
-        """Choose by n and never by the batch, because the layouts round differently."""
-        max_register_order = MAX_REGISTER_ORDER
-        if job_type is EigenvaluesJob and dtype_char in "FD":
-            max_register_order -= 1
-        if not job_type.can_share_row or max_register_order < n < SHARED_ROW_DEGREE:
-            return cls(job_type=job_type, dtype_char=dtype_char, layout=Layout.INTERLEAVED)
-        if n <= max_register_order:
-            return cls(job_type=job_type, dtype_char=dtype_char, layout=Layout.REGISTERS, order=n)
-        return cls(job_type=job_type, dtype_char=dtype_char, layout=Layout.SHARED)
+    rows: Rows = Rows.ALL
 
     @property
     def name(self) -> str:
         """A name for people and for files."""
-        name = f"{self.job_type.task}-{_DTYPE_NAMES[self.dtype_char]}-{self.layout.value}"
-        return f"{name}-{self.order}" if self.order else name
+        parts = [self.job_type.task, _DTYPE_NAMES[self.dtype_char], self.layout.value]
+        if self.order:
+            parts.append(str(self.order))
+        if self.rows is not Rows.ALL:
+            parts.append(self.rows.value)
+        return "-".join(parts)
 
-    def columns(self, n: int) -> int:
-        """Count a row's scratch, in columns of n + 1 real numbers. The compiler checks this."""
-        if self.job_type is not EigenvaluesJob:
-            return _COLUMNS[self.job_type]
-        parts = 2 if self.dtype_char in "FD" else 1
-        odd_row_length = (n + 1) | 1
-        return parts * odd_row_length + constants.COLUMNS_BESIDE_MATRIX
+    @property
+    def sample_order(self) -> int:
+        """The least degree or order at which a job launches this variant."""
+        return _least_orders()[self]
+
+    @property
+    def threads_per_row(self) -> int:
+        """The threads that work on one row of a large batch."""
+        shared = {Layout.WARP: constants.WARP_THREADS, Layout.BLOCK: constants.BLOCK_THREADS}
+        return shared.get(self.layout, 1)
 
     def source(self) -> str:
         """Return the whole source, with no file left to include."""
-        task = f"{self.job_type.task.capitalize()}Task"
-        if "D" in self.job_type.dtype_chars:  # a template over real or complex input
+        job_type = self.job_type
+        task = f"{job_type.task.capitalize()}Task"
+        if "D" in job_type.dtype_chars:  # a template over real or complex input
             task += "<true>" if self.dtype_char in "FD" else "<false>"
         real = "float" if self.dtype_char in "fF" else "double"
-        fields = " ".join(f"F({field.name})" for field in dataclasses.fields(self.job_type))
+        fields = " ".join(f"F({field.name})" for field in dataclasses.fields(job_type))
+        # The kernel compares its own count with these, at an odd and an even order.
+        odd_columns = job_type.columns(7, self.dtype_char)
+        even_columns = job_type.columns(8, self.dtype_char)
         macros = [
             f"PS_TASK {task}",
             f"PS_REAL {real}",
             f"PS_EACH_FIELD(F) {fields}",
-            # The kernel compares its own count with this, at an odd and an even order.
-            f"PS_COLUMNS(n) (n == 7 ? {self.columns(7)} : {self.columns(8)})",
+            f"PS_COLUMNS(n) (n == 7 ? {odd_columns} : {even_columns})",
+            f"PS_LAYOUT_{self.layout.name}",
+            f"PS_ROWS_{self.rows.name}",
         ]
         if self.order:
             macros.append(f"PS_FIXED_ORDER {self.order}")
-        if self.layout is Layout.SHARED:
-            macros.append("PS_SHARED_ROW")
-        return "".join(f"#define {macro}\n" for macro in macros) + _amalgamation()
+        return "".join(f"#define {macro}\n" for macro in macros) + _amalgamation(job_type.header)
+
+
+def variants_for(job_type: type[Job], dtype_char: str, n: int) -> tuple[Variant, ...]:
+    """Return the variants that a job launches, in order. They share one layout.
+
+    The choice is by n, and never by the batch or the device, because the layouts round differently.
+    """
+    layout = _layout(job_type, dtype_char, n)
+    order = n if layout is Layout.REGISTERS else 0
+    variant = Variant(job_type=job_type, dtype_char=dtype_char, layout=layout, order=order)
+    return (variant,)
+
+
+def row_bytes(job_type: type[Job], dtype_char: str, n: int) -> int:
+    """Count the bytes of a row's scratch."""
+    return job_type.columns(n, dtype_char) * (n + 1) * np.dtype(dtype_char.lower()).itemsize
+
+
+def _layout(job_type: type[Job], dtype_char: str, n: int) -> Layout:
+    if job_type.strides_over_rows:
+        return Layout.STRIDED
+    if not job_type.can_share_row:
+        return Layout.THREAD
+    is_complex_matrix = job_type is EigenvaluesJob and dtype_char in "FD"
+    if n <= MAX_REGISTER_ORDER - is_complex_matrix:
+        return Layout.REGISTERS
+    # Only the root finder does enough work on each root to fill a warp at a low degree.
+    if job_type is RootsJob:
+        largest_for_thread = constants.LARGEST_THREAD_DEGREE
+    else:
+        largest_for_thread = constants.SHARED_ROW_DEGREE - 1
+    if n <= largest_for_thread:
+        return Layout.THREAD
+    if n <= constants.LARGEST_WARP_DEGREE and row_bytes(job_type, dtype_char, n) <= _WARP_BYTES:
+        return Layout.WARP
+    return Layout.BLOCK
 
 
 def all_variants() -> Iterator[Variant]:
     """Yield every variant that a launch can ask for."""
-    orders = [*range(1, MAX_REGISTER_ORDER + 2), SHARED_ROW_DEGREE]
-    for job_type in JOB_TYPES:
-        for dtype_char in job_type.dtype_chars:
-            yield from dict.fromkeys(Variant.choose(job_type, dtype_char, n) for n in orders)
+    return iter(_least_orders())
 
 
 @functools.cache
-def _amalgamation() -> str:
+def _least_orders() -> dict[Variant, int]:
+    orders: dict[Variant, int] = {}
+    for job_type in JOB_TYPES:
+        for dtype_char in job_type.dtype_chars:
+            for n in range(1, constants.LARGEST_WARP_DEGREE + 2):
+                for variant in variants_for(job_type, dtype_char, n):
+                    orders.setdefault(variant, n)
+    return orders
+
+
+@functools.cache
+def _amalgamation(task_header: str) -> str:
     """Return ``cuda.cu``, with each header in the place of the first line that includes it."""
     included = set()
 
@@ -122,6 +172,7 @@ def _amalgamation() -> str:
             return ""
         included.add(name)
         text = (SOURCE_FOLDER / name).read_text(encoding="utf-8").replace("#pragma once\n", "")
+        text = text.replace("#include PS_HEADER", f'#include "{task_header}"')
         return re.sub(r'#include "(.+)"', lambda match: expand(match[1]), text)
 
     return expand("cuda.cu")

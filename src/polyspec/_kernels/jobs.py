@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from polyspec._core.namespaces import Array
+from polyspec._kernels import constants
 from polyspec._kernels.constants import Acceptance, ErrorMeasure, MatrixForm
 
 _OVERHEAD_IN_DEGREES = 3
@@ -24,6 +25,8 @@ class Job:
 
     task: ClassVar[str]
     """The kernel's name."""
+    header: ClassVar[str]
+    """The file in ``cpp/`` that defines it."""
     inputs: ClassVar[tuple[str, ...]]
     """The fields that hold arrays to read, or None. The first selects the kernel's dtype."""
     outputs: ClassVar[tuple[str, ...]]
@@ -32,9 +35,18 @@ class Job:
     """The dtype characters that the kernel is compiled for."""
     can_share_row: ClassVar[bool] = True
     """Whether several lanes or threads can work on one row."""
+    strides_over_rows: ClassVar[bool] = False
+    """Whether, under CUDA, the task shares out the rows among whole blocks by itself."""
+    scratch_columns: ClassVar[int] = 0
+    """What `columns` gives, if that is the same for every row."""
 
     rows: int
     n: int
+
+    @classmethod
+    def columns(cls, n: int, dtype_char: str) -> int:
+        """Count a row's scratch, in columns of n + 1 real numbers. The compiler checks this."""
+        return cls.scratch_columns
 
     @property
     def dtype_char(self) -> str:
@@ -63,6 +75,8 @@ class RootsJob(Job):
     """The ``auto`` and ``aberth`` root finders."""
 
     task = "roots"
+    header = "roots.hpp"
+    scratch_columns = constants.ROOTS_COLUMNS
     inputs = ("coeffs", "starts")
     outputs = ("roots", "backward_error", "status")
     dtype_chars = "dDfF"
@@ -81,6 +95,7 @@ class EigenvaluesJob(Job):
     """Balancing and the QR algorithm."""
 
     task = "eigenvalues"
+    header = "eigenvalues.hpp"
     inputs = ("matrices",)
     outputs = ("eigenvalues", "status")
     dtype_chars = "dDfF"
@@ -89,6 +104,12 @@ class EigenvaluesJob(Job):
     form: MatrixForm
     eigenvalues: Array
     status: Array
+
+    @classmethod
+    def columns(cls, n: int, dtype_char: str) -> int:
+        parts = 2 if dtype_char in "FD" else 1
+        odd_row_length = (n + 1) | 1
+        return parts * odd_row_length + constants.COLUMNS_BESIDE_MATRIX
 
     def work_per_row(self) -> int:
         return super().work_per_row() * (1 + self.n // _QR_ORDERS_PER_UNIT)
@@ -99,6 +120,8 @@ class ErrorsJob(Job):
     """The comparison of a polynomial with the one that has the given roots."""
 
     task = "errors"
+    header = "expansion.hpp"
+    scratch_columns = constants.ERRORS_COLUMNS
     inputs = ("coeffs", "roots")
     outputs = ("coefficient_errors", "backward_error")
     dtype_chars = "dD"
@@ -115,6 +138,8 @@ class ResidualsJob(Job):
     """The accurate evaluation of a polynomial at each of the given roots."""
 
     task = "residuals"
+    header = "residuals.hpp"
+    scratch_columns = constants.RESIDUALS_COLUMNS
     inputs = ("coeffs", "roots")
     outputs = ("residual", "condition", "log_weight")
     dtype_chars = "dD"
@@ -131,6 +156,7 @@ class NormalsJob(Job):
     """Standard normal numbers from a counter."""
 
     task = "normals"
+    header = "normals.hpp"
     inputs = ()
     outputs = ("normals",)
     dtype_chars = "d"
@@ -154,6 +180,8 @@ class BalancingJob(Job):
     """The balancing of companion matrices, held as their two nonzero bands."""
 
     task = "balancing"
+    header = "balancing.hpp"
+    scratch_columns = constants.BALANCING_COLUMNS
     inputs = ("subdiagonal", "last_column")
     outputs = ("exponents",)
     dtype_chars = "d"

@@ -60,7 +60,13 @@ constexpr double kSaturatingExponent = 4096.0;
 // not depend on the batch, because the two layouts round differently.
 constexpr int kSharedRowDegree = 96;
 
-// The threads in a CUDA block.
+// Under CUDA, the root finder gives a row one thread up to the first of these degrees. Any task may
+// give it one warp up to the second, after which too few warps would fit in shared memory.
+constexpr int kLargestThreadDegree = 32;
+constexpr int kLargestWarpDegree = 255;
+
+// The threads in a CUDA warp, and in a block of several.
+constexpr int kWarpThreads = 32;
 constexpr int kBlockThreads = 128;
 
 // The scratch that each task needs for a row, in columns of n + 1 real numbers.

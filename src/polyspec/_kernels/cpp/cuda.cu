@@ -1,17 +1,14 @@
 // The GPU entry point. polyspec/_kernels/cuda_source.py compiles it once for each variant, with:
 //
+//   PS_HEADER          the header of the task
 //   PS_TASK, PS_REAL   the task and its number type
 //   PS_EACH_FIELD(F)   F(name) for each field of the job, in the launcher's order
 //   PS_COLUMNS(n)      the launcher's scratch for a row, in columns of n + 1 numbers
-//   PS_FIXED_ORDER     if defined, a row of that order stays in one thread's registers
-//   PS_SHARED_ROW      if defined, one or more blocks share a row
-//
-// With neither of the last two, each thread has a row, and the rows' scratch is interleaved.
+//   PS_LAYOUT_...      defined for one value of Layout
+//   PS_ROWS_...        defined for one value of Rows
+//   PS_FIXED_ORDER     the order of a row, if it stays in one thread's registers
 #include "cuda_team.hpp"
-#include "eigenvalues.hpp"
-#include "normals.hpp"
-#include "residuals.hpp"
-#include "roots.hpp"
+#include PS_HEADER
 
 using namespace polyspec;
 using namespace polyspec::device;
@@ -27,33 +24,84 @@ static_assert(sizeof(TaskJob) == 0 PS_EACH_FIELD(PS_PLUS_SIZE),
 static_assert(PS_TASK::columns(7) == PS_COLUMNS(7) && PS_TASK::columns(8) == PS_COLUMNS(8),
               "the launcher and the kernel disagree about the scratch");
 
-// The job's fields follow `arrivals`, as one parameter each.
-extern "C" __global__ void __launch_bounds__(kBlockThreads)
-    run_task([[maybe_unused]] PS_REAL* scratch,
-             [[maybe_unused]] uint64* arrivals PS_EACH_FIELD(PS_PARAMETER)) {
+// The rows of one launch, one for each of its teams.
+struct Assignment {
+  uint32* queue;  // the number of hard rows, and then those rows in no particular order
+  int64 first;    // the row, or the place in the queue, of team 0
+  int64 teams;
+
+#ifdef PS_ROWS_HARD
+  PS_FN bool has_row(int64 team) const { return team < teams && first + team < queue[0]; }
+  PS_FN int64 row(int64 team) const { return queue[1 + first + team]; }
+#else
+  PS_FN bool has_row(int64 team) const { return team < teams; }
+  PS_FN int64 row(int64 team) const { return first + team; }
+#endif
+
+  template <class Task, class Team>
+  PS_FN void run(Team team, const TaskJob& job) const {
+#if defined(PS_ROWS_EASY)
+    if (Task::run_if_easy(team, job)) return;
+    team.each_item(0, 1, [&](int) { queue[1 + atomicAdd(queue, 1u)] = uint32(team.row); });
+#elif defined(PS_ROWS_HARD)
+    Task::run_hard(team, job);
+#else
+    Task::run(team, job);
+#endif
+  }
+};
+
+#ifdef PS_LAYOUT_WARP
+extern __shared__ double shared_memory[];
+constexpr int kThreads = kWarpThreads;
+#else
+constexpr int kThreads = kBlockThreads;
+#endif
+
+// The job's fields follow `teams`, as one parameter each.
+extern "C" __global__ void __launch_bounds__(kThreads)
+    run_task([[maybe_unused]] PS_REAL* scratch, [[maybe_unused]] uint64* arrivals, uint32* queue,
+             int64 first_team, int64 teams PS_EACH_FIELD(PS_PARAMETER)) {
   TaskJob job;
   PS_EACH_FIELD(PS_ASSIGN)
-#ifdef PS_SHARED_ROW
-  // A row's scratch ends with one number for each of its blocks.
-  const int blocks = int(gridDim.x / rows);
-  const int64 row = blockIdx.x / blocks;
-  const int64 length = PS_TASK::columns(int(n)) * (n + 1);
-  PS_REAL* own = scratch + row * (length + blocks);
-  const int block = int(blockIdx.x % blocks);
-  PS_REAL* partials = own + length;
-  uint64* own_arrivals = blocks > 1 ? arrivals + row : nullptr;
-  PS_TASK::run(ThreadBlocks<PS_REAL>{{int(n), row}, own, block, blocks, partials, own_arrivals},
-               job);
-#else
-  const int64 row = int64(blockIdx.x) * kBlockThreads + threadIdx.x;
-  if (row >= rows) return;
-#ifdef PS_FIXED_ORDER
+  [[maybe_unused]] const Assignment assignment{queue, first_team, teams};
+  [[maybe_unused]] const int64 thread = int64(blockIdx.x) * kThreads + threadIdx.x;
+  [[maybe_unused]] const int64 length = PS_TASK::columns(int(n)) * (n + 1);
+
+#if defined(PS_LAYOUT_STRIDED)
+  PS_TASK::run(job);
+
+#elif defined(PS_LAYOUT_REGISTERS)
+  if (!assignment.has_row(thread)) return;
   PS_REAL registers[PS_TASK::columns(PS_FIXED_ORDER) * (PS_FIXED_ORDER + 1)];
-  PS_TASK::run(AcrossRows<PS_REAL, Fixed<PS_FIXED_ORDER> >{{}, row, rows, registers, {}}, job);
-#else
-  // Entry k of every row is stored side by side, so that a warp's accesses coalesce.
-  const int64 stride = int64(gridDim.x) * kBlockThreads;
-  PS_TASK::run(AcrossRows<PS_REAL, int, int64>{int(n), row, rows, scratch + row, stride}, job);
-#endif
+  using Team = AcrossRows<PS_REAL, Fixed<PS_FIXED_ORDER> >;
+  assignment.run<PS_TASK>(Team{{}, assignment.row(thread), rows, registers, {}}, job);
+
+#elif defined(PS_LAYOUT_THREAD)
+  const bool has_row = assignment.has_row(thread);
+  const unsigned working_lanes = __ballot_sync(kWholeWarp, has_row);
+  if (!has_row) return;
+  const int lane = Warp{}.rank();
+  PS_REAL* tile = scratch + (thread - lane) * length;
+  const OneThread<PS_REAL> team{{int(n), assignment.row(thread), rows, tile + lane, {}},
+                                working_lanes};
+  assignment.run<PS_TASK>(team, job);
+
+#elif defined(PS_LAYOUT_WARP)
+  if (!assignment.has_row(blockIdx.x)) return;
+  PS_REAL* own = reinterpret_cast<PS_REAL*>(shared_memory);
+  const Together<PS_REAL, Warp> team{{int(n), assignment.row(blockIdx.x)}, own, {}};
+  assignment.run<PS_TASK>(team, job);
+
+#elif defined(PS_LAYOUT_BLOCK)
+  const int blocks = int(gridDim.x / uint32(teams));
+  const int64 index = blockIdx.x / blocks;
+  if (!assignment.has_row(index)) return;
+  // A row's scratch ends with one number for each of its blocks.
+  PS_REAL* own = scratch + index * (length + blocks);
+  uint64* own_arrivals = blocks > 1 ? arrivals + index : nullptr;
+  const Blocks threads{int(blockIdx.x % blocks), blocks, own + length, own_arrivals};
+  const Together<PS_REAL, Blocks> team{{int(n), assignment.row(index)}, own, threads};
+  assignment.run<PS_TASK>(team, job);
 #endif
 }

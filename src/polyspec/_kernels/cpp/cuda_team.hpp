@@ -1,51 +1,58 @@
-// The GPU team for one row of high degree: the threads of one block, or of several.
+// The GPU's teams, beside AcrossRows in a thread's registers. They add to the interface:
+//
+//   each_where(wanted, f)  calls f(j) for the roots j that are wanted, with few lanes left idle
+//   in_single(columns)     a team of floats, whose scratch is that many of this team's columns
+//   barrier()              must lie between two uses of the same scratch as different types
 #pragma once
 
+#include "cuda_threads.hpp"
 #include "teams.hpp"
 
 namespace polyspec::PS_TARGET {
 
-// A block that waits for the others sleeps this long between reads of their counter.
-constexpr unsigned kPollNanoseconds = 20;
-
-// Every thread runs the whole kernel, and takes its share of each loop between two barriers.
-// Only maxima and counts are reduced across blocks, so their number changes no result.
+// One row a thread. A warp has a tile of scratch, in which entry k of its 32 rows lie side by side,
+// so that its accesses coalesce.
 template <class Number>
-struct ThreadBlocks : OneRow<Number> {
+struct OneThread : AcrossRows<Number, int, Fixed<kWarpThreads>> {
+  static constexpr bool kVisitsMovingRoots = true;
+
+  unsigned working_lanes;
+
+  PS_FN void barrier() const { __syncwarp(working_lanes); }
+
+  // Each thread walks its own mask, so a warp takes as many rounds as its busiest thread needs.
+  template <class Test, class F>
+  PS_FN void each_where(Test wanted, F body) const {
+    static_assert(kLargestThreadDegree <= 32, "the mask has a bit for each root");
+    unsigned remaining = 0;
+    this->each_vector(0, this->n, [&](int j) { remaining |= unsigned(wanted(j)) << j; });
+    PS_UNROLL
+    for (; remaining != 0; remaining &= remaining - 1) body(__ffs(remaining) - 1);
+  }
+
+  PS_FN OneThread<float> in_single(int columns) {
+    const int lane = Warp{}.rank();
+    float* first = reinterpret_cast<float*>(this->column(columns).data - lane);
+    return {{this->n, this->row, this->rows, first + lane, {}}, working_lanes};
+  }
+};
+
+// One row for a Warp, or for Blocks. Every thread runs the whole kernel, and takes its share of
+// each loop between two barriers.
+template <class Number, class Threads>
+struct Together : OneRow<Number> {
   using T = Number;
   using V = Number;
   using S = Number;
   using Column = typename AcrossRows<Number>::Column;
   static constexpr bool kUpdatesInPlace = false;
   static constexpr bool kPacksMovingRoots = false;
+  static constexpr bool kVisitsMovingRoots = true;
 
   T* scratch;
-  int block;  // this one's index among the row's
-  int blocks;
+  Threads threads;
 
-  // Used only if there are several blocks, which must then be launched cooperatively.
-  T* partials;       // one a block
-  uint64* arrivals;  // at barriers, by all blocks so far; zero at launch
-
-  PS_FN int rank() const { return block * kBlockThreads + int(threadIdx.x); }
-  PS_FN int size() const { return blocks * kBlockThreads; }
-
-  PS_FN void barrier() const {
-    __syncthreads();
-    if (blocks == 1) return;
-    if (threadIdx.x == 0) {
-      __threadfence();
-      const uint64 barriers_passed = atomicAdd(arrivals, 1ull) / blocks;
-      const uint64 everyone = (barriers_passed + 1) * blocks;
-      while (*static_cast<volatile uint64*>(arrivals) < everyone) {
-#if !defined(__CUDA_ARCH__) || __CUDA_ARCH__ >= 700
-        __nanosleep(kPollNanoseconds);
-#endif
-      }
-      __threadfence();
-    }
-    __syncthreads();
-  }
+  PS_FN void barrier() const { threads.barrier(); }
 
   PS_FN Column column(int count = 1) {
     const Column taken{scratch, {}};
@@ -53,10 +60,15 @@ struct ThreadBlocks : OneRow<Number> {
     return taken;
   }
 
+  PS_FN Together<float, Threads> in_single(int columns) {
+    return {{this->n, this->row}, reinterpret_cast<float*>(column(columns).data), threads};
+  }
+
   template <class F>
   PS_FN void each_vector(int begin, int end, F body) const {
     barrier();
-    for (int j = begin + rank(); j < end; j += size()) body(j);
+    PS_UNROLL
+    for (int j = begin + threads.rank(); j < end; j += threads.size()) body(j);
     barrier();
   }
 
@@ -65,14 +77,21 @@ struct ThreadBlocks : OneRow<Number> {
     each_vector(begin, end, body);
   }
 
+  template <class Test, class F>
+  PS_FN void each_where(Test wanted, F body) const {
+    barrier();
+    threads.each_where(this->n, wanted, body);
+    barrier();
+  }
+
   template <class Compute, class Store>
   PS_FN void each_vector_downward(int begin, int end, Compute compute, Store store) const {
-    const int last_group = begin + (end - begin - 1) / size() * size();
-    for (int first = last_group; first >= begin; first -= size()) {
-      const int j = first + rank();
-      const auto value = compute(j < end ? j : first);
+    PS_UNROLL
+    for (int stop = end; stop > begin; stop -= threads.size()) {
+      const int j = stop - 1 - threads.rank();
+      const auto value = compute(larger(j, begin));
       barrier();
-      if (j < end) store(j, value);
+      if (j >= begin) store(j, value);
     }
     barrier();
   }
@@ -82,11 +101,11 @@ struct ThreadBlocks : OneRow<Number> {
   PS_FN V spread(S value) const { return value; }
 
   PS_FN S largest(V value) const {
-    return reduce(value, [](T a, T b) { return larger(a, b); });
+    return threads.reduce(value, [](T a, T b) { return larger(a, b); });
   }
 
   PS_FN S total(V value) const {
-    return reduce(value, [](T a, T b) { return a + b; });
+    return threads.reduce(value, [](T a, T b) { return a + b; });
   }
 
   template <int Count>
@@ -94,28 +113,6 @@ struct ThreadBlocks : OneRow<Number> {
     each_item(0, 1, [&](int) {
       for (const Column& column : columns) swap_entries(column, j, int(other));
     });
-  }
-
-  // Every thread gets the same bits, so all take the same branches and meet at the same barriers.
-  template <class F>
-  PS_FN S reduce(V value, F combine) const {
-    __shared__ T values[kBlockThreads];
-    const int thread = threadIdx.x;
-    values[thread] = value;
-    __syncthreads();
-    for (int half = kBlockThreads / 2; half > 0; half /= 2) {
-      if (thread < half) values[thread] = combine(values[thread], values[thread + half]);
-      __syncthreads();
-    }
-    T result = values[0];
-    if (blocks > 1) {
-      if (thread == 0) partials[block] = result;
-      barrier();
-      result = partials[0];
-      for (int k = 1; k < blocks; ++k) result = combine(result, partials[k]);
-    }
-    barrier();
-    return result;
   }
 };
 
