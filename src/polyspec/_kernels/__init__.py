@@ -6,8 +6,9 @@ own array-API definition if there is none. ``docs/architecture.md`` lists how th
 - ``dispatch.py`` makes that choice, and borrows the buffers of PyTorch and JAX.
 - ``launcher.py`` has the typed calls, each of which fills in a record of ``jobs.py``.
 - ``cpu.py`` runs a job with SIMD instructions, on the threads of ``threads.py``.
-- ``cuda.py`` runs it on a GPU that ``cuda_device.py`` finds. ``cuda_source.py`` lists the
-  variants, ``cuda_compiler.py`` compiles and caches them, and ``cuda_grid.py`` sizes the launches.
+- ``cuda.py`` runs it on a GPU that ``cuda_device.py`` finds. ``cuda_layouts.py`` gives each row its
+  threads, ``cuda_source.py`` lists the variants, ``cuda_compiler.py`` compiles and caches them,
+  and ``cuda_grid.py`` sizes the launches.
 - ``constants.py`` has the numbers that the kernels in ``cpp/`` share with Python.
 """
 
@@ -24,7 +25,8 @@ from polyspec._kernels.cuda_device import (
     using_device,
 )
 from polyspec._kernels.cuda_grid import SEVERAL_BLOCKS_DEGREE
-from polyspec._kernels.cuda_source import MAX_REGISTER_ORDER, Variant, all_variants, variants_for
+from polyspec._kernels.cuda_layouts import MAX_REGISTER_ORDER
+from polyspec._kernels.cuda_source import Variant, all_variants, variants_for
 from polyspec._kernels.dispatch import borrow, cpu_path, launcher_for, public_function
 from polyspec._kernels.launcher import KernelResiduals, KernelRoots, Launcher
 from polyspec._kernels.threads import SIGNAL_CHECK_SECONDS, usable_cores

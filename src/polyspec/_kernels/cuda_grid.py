@@ -5,7 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from polyspec._kernels.constants import BLOCK_THREADS, WARP_THREADS
-from polyspec._kernels.cuda_source import Layout, Rows, row_bytes
+from polyspec._kernels.cuda_layouts import Layout, row_bytes
+from polyspec._kernels.cuda_source import Rows
 from polyspec._kernels.jobs import EigenvaluesJob, Job
 
 SEVERAL_BLOCKS_DEGREE = 1024

@@ -7,41 +7,17 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from polyspec._kernels import constants
 from polyspec._kernels.constants import SOURCE_FOLDER
-from polyspec._kernels.jobs import JOB_TYPES, EigenvaluesJob, Job, RootsJob
+from polyspec._kernels.cuda_layouts import Layout, layout_for
+from polyspec._kernels.jobs import JOB_TYPES, Job
 
 KERNEL_NAME = "run_task"
-
-MAX_REGISTER_ORDER = 4
-"""Above this, a row's state no longer fits in a thread's 255 registers. A complex matrix stops
-fitting one order earlier."""
 
 _FORMULA_DEGREE = 2
 """Up to this degree a formula solves multiple roots too, so no row is hard."""
 
-_WARP_BYTES = 47 * 2**10
-"""The most scratch that a warp keeps in shared memory. With the kernel's own arrays, this is within
-the 48 KiB that every GPU gives a block."""
-
 _DTYPE_NAMES = {"f": "float32", "d": "float64", "F": "complex64", "D": "complex128"}
-
-
-class Layout(enum.Enum):
-    """Which threads work on a row, and where its state lives."""
-
-    REGISTERS = "registers"
-    """One thread, in its registers."""
-    THREAD = "thread"
-    """One thread, in global memory, with entry k of a warp's rows side by side."""
-    WARP = "warp"
-    """One warp, in shared memory."""
-    BLOCK = "block"
-    """One or more blocks, in global memory."""
-    STRIDED = "strided"
-    """A few blocks for each multiprocessor, among which the task itself shares out the rows."""
 
 
 class Rows(enum.Enum):
@@ -115,35 +91,10 @@ def variants_for(job_type: type[Job], dtype_char: str, n: int) -> tuple[Variant,
 
     The choice is by n, and never by the batch or the device, because the layouts round differently.
     """
-    layout = _layout(job_type, dtype_char, n)
+    layout = layout_for(job_type, dtype_char, n)
     order = n if layout is Layout.REGISTERS else 0
     variant = Variant(job_type=job_type, dtype_char=dtype_char, layout=layout, order=order)
     return (variant,)
-
-
-def row_bytes(job_type: type[Job], dtype_char: str, n: int) -> int:
-    """Count the bytes of a row's scratch."""
-    return job_type.columns(n, dtype_char) * (n + 1) * np.dtype(dtype_char.lower()).itemsize
-
-
-def _layout(job_type: type[Job], dtype_char: str, n: int) -> Layout:
-    if job_type.strides_over_rows:
-        return Layout.STRIDED
-    if not job_type.can_share_row:
-        return Layout.THREAD
-    is_complex_matrix = job_type is EigenvaluesJob and dtype_char in "FD"
-    if n <= MAX_REGISTER_ORDER - is_complex_matrix:
-        return Layout.REGISTERS
-    # Only the root finder does enough work on each root to fill a warp at a low degree.
-    if job_type is RootsJob:
-        largest_for_thread = constants.LARGEST_THREAD_DEGREE
-    else:
-        largest_for_thread = constants.SHARED_ROW_DEGREE - 1
-    if n <= largest_for_thread:
-        return Layout.THREAD
-    if n <= constants.LARGEST_WARP_DEGREE and row_bytes(job_type, dtype_char, n) <= _WARP_BYTES:
-        return Layout.WARP
-    return Layout.BLOCK
 
 
 def all_variants() -> Iterator[Variant]:
