@@ -99,7 +99,7 @@ def test_a_matrix_that_the_library_refuses_fails_alone(monkeypatch):
     matrices[3] = np.eye(3)
 
     def refuse_identity(stack):
-        if (stack == np.eye(3)).all(axis=(1, 2)).any():
+        if (stack == np.eye(3)).all(axis=(-2, -1)).any():
             raise np.linalg.LinAlgError
         return solve(stack)
 

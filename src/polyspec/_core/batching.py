@@ -85,6 +85,15 @@ def update_rows(
     return map_arrays(merge, results, updates)
 
 
+def each_matrix(function: Callable[..., Rows], *stacks: Array) -> Rows:
+    """Call a function on each matrix of some stacks, which may have any batch axes."""
+    if stacks[0].ndim == 2:
+        return function(*stacks)
+    xp = namespace_of(stacks[0])
+    parts = [each_matrix(function, *each) for each in zip(*map(xp.unstack, stacks), strict=True)]
+    return map_arrays(lambda *pieces: xp.stack(pieces), *parts)
+
+
 def concatenate(parts: Sequence[Rows]) -> Rows:
     """Join the results for several groups of rows."""
     xp = namespace_of(first_array(parts[0]))

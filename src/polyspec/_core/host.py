@@ -1,14 +1,25 @@
 """Transfers between a device and the host. Everything that synchronises with a device is here."""
 
+from collections.abc import Callable
 from typing import Any
 
 import array_api_compat
 import numpy as np
 from numpy.typing import NDArray
 
-from polyspec._core.namespaces import Array, DType, device_of, namespace_of, unflushed
+from polyspec._core.namespaces import (
+    Array,
+    DType,
+    device_of,
+    namespace_of,
+    supports_double,
+    unflushed,
+)
+from polyspec._core.records import Rows, first_array, map_arrays
 
 _ON_HOST = np.ndarray, np.generic
+
+_SINGLE_OF_DOUBLE = {"d": np.float32, "D": np.complex64}
 
 
 def to_host(array: Array) -> NDArray[Any]:
@@ -25,6 +36,19 @@ def to_host(array: Array) -> NDArray[Any]:
 def from_host(values: Any, like: Array, dtype: DType | None = None) -> Array:
     """Return host values as an array on the device of `like`."""
     return namespace_of(like).asarray(values, dtype=dtype, device=device_of(like))
+
+
+def copy_to_device(array: NDArray[Any] | np.generic, like: Array) -> Array:
+    """Return a copy of a NumPy array on the device of `like`, in a precision that it has."""
+    dtype = None if supports_double(like) else _SINGLE_OF_DOUBLE.get(array.dtype.char)
+    return from_host(np.array(array, dtype, order="C"), like)
+
+
+def through_host(function: Callable[..., Rows], *arguments: Any) -> Rows:
+    """Call a function on host copies of some arrays or records, and copy its result back."""
+    like = first_array(arguments[0])
+    result = function(*(map_arrays(to_host, argument) for argument in arguments))
+    return map_arrays(lambda array: copy_to_device(array, like), result)
 
 
 def to_library_of(result: Array, owner: Array) -> Array:

@@ -55,6 +55,17 @@ def device_of(array: Array) -> Any:
     return "cpu" if type(array) is np.ndarray else array_api_compat.device(array)
 
 
+def is_on_gpu(array: Array) -> bool:
+    """Tell whether an array of CuPy, PyTorch or JAX is outside the host's memory."""
+    if type(array) is np.ndarray:
+        return False
+    if array_api_compat.is_torch_array(array):
+        return bool(array.device.type != "cpu")
+    if array_api_compat.is_jax_array(array):
+        return any(device.platform != "cpu" for device in array.devices())
+    return bool(array_api_compat.is_cupy_array(array))
+
+
 def is_complex(array: Array) -> bool:
     """Tell whether a floating-point array has a complex dtype."""
     if type(array) is np.ndarray:

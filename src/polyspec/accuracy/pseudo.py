@@ -5,6 +5,7 @@ from functools import partial
 
 from polyspec._core.batching import BULK_ENTRIES, in_chunks
 from polyspec._core.checks import check_choice, check_entries, check_flag, check_order
+from polyspec._core.dense import on_host_if_small, svdvals
 from polyspec._core.host import any_true
 from polyspec._core.inputs import Batch, as_batch, as_coefficients, broadcast_together
 from polyspec._core.namespaces import (
@@ -165,15 +166,9 @@ def pseudospectrum(
     check_order("coeffs", n)
 
     xp = namespace_of(grid.rows)
-    dtype = finest_dtype(batch.rows, grid.rows)
-    measure = partial(
-        _smallest_matrix_changes,
-        points=grid.rows,
-        balanced=balanced,
-        relative=relative,
-        dtype=dtype,
-    )
-    changes = in_chunks(measure, [batch.rows], n * n)
+    measure = partial(_smallest_matrix_changes, balanced=balanced, relative=relative)
+    placed_measure = on_host_if_small(measure, (n, n))
+    changes = in_chunks(lambda rows: placed_measure(rows, grid.rows), [batch.rows], n * n)
     overflowed = xp.any(xp.isnan(changes.values), axis=1)
     status = flag(changes.status, overflowed, Status.OUT_OF_RANGE)
     return batch.finish(status, on_failure, _shaped_like_grid(changes.values, grid))
@@ -212,12 +207,13 @@ def _smallest_coefficient_changes(
 
 
 def _smallest_matrix_changes(
-    coeffs: Array, *, points: Array, balanced: bool, relative: bool, dtype: DType
+    coeffs: Array, points: Array, *, balanced: bool, relative: bool
 ) -> WithStatus:
     """Return the smallest singular value of each ``z I - B``, with shape (rows, points)."""
     xp = namespace_of(points)
     count = coeffs.shape[0]
     n = coeffs.shape[1] - 1
+    dtype = finest_dtype(coeffs, points)
     companions = companion_rows(to_double(coeffs))
     if count * n * points.shape[0] == 0:  # nothing is an eigenvalue of an empty matrix
         infinities = filled((count, points.shape[0]), xp.inf, coeffs, dtype)
@@ -229,11 +225,11 @@ def _smallest_matrix_changes(
 
     def at_points(points: Array) -> Array:
         shifted = as_complex(to_double(points))[:, None, None, None] * identity - matrices
-        return xp.linalg.svdvals(shifted)[:, :, -1]
+        return svdvals(shifted)[:, :, -1]
 
     entries_per_point = math.prod(matrices.shape)
     smallest = in_chunks(at_points, [points], entries_per_point, entries=BULK_ENTRIES).T
     if relative:
-        norms = xp.linalg.svdvals(matrices)[:, :1]
-        smallest = xp.where(smallest > 0, smallest / norms, 0.0)
+        norms = svdvals(matrices)[:, :1]
+        smallest = xp.where(smallest == 0, 0.0, smallest / norms)
     return WithStatus(xp.astype(smallest, dtype), companions.status)

@@ -1,20 +1,18 @@
 """Batched eigenvalues of general and of companion matrices.
 
 The kernel is in ``_kernels/cpp/eigenvalues.hpp``. Its definition here leaves the QR algorithm to
-the array library.
+the array library, or for a GPU's arrays to LAPACK.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from polyspec._core.batching import concatenate, in_chunks, update_rows
+from polyspec._core import dense
+from polyspec._core.batching import in_chunks, update_rows
 from polyspec._core.checks import check_choice, check_workers
 from polyspec._core.inputs import as_matrices
 from polyspec._core.namespaces import (
     Array,
     ArrayLike,
-    as_complex,
     complex_dtype,
     filled,
     ignore_float_errors,
@@ -146,38 +144,9 @@ def _balance_and_solve(matrices: Array, status: Array, *, diagonal: bool) -> Wit
     if n == 2:
         values = solve_two_by_two(SplitComplex.of(matrices))
     else:
-        found = _library_eigenvalues(matrices)
-        values = SplitComplex.of(found.values)
-        status = flag(status, found.unconverged, Status.NO_CONVERGENCE)
+        values = SplitComplex.of(dense.eigvals(matrices))
+        xp = namespace_of(matrices)
+        status = flag(status, xp.any(xp.isnan(values.re), axis=1), Status.NO_CONVERGENCE)
     status = flag_nonfinite(status, values.largest_part(), Status.OUT_OF_RANGE)
     sorted_values = sort_rows(values).join()
     return WithStatus(blank_failures(sorted_values, status), status)
-
-
-class _LibraryEigenvalues(NamedTuple):
-    """What the array library's eigensolver gives for each matrix."""
-
-    values: Array
-    unconverged: Array
-
-
-def _library_eigenvalues(matrices: Array) -> _LibraryEigenvalues:
-    """Call the array library's eigensolver.
-
-    NumPy refuses a whole stack if one matrix fails, so such a stack is bisected to find it.
-    """
-    xp = namespace_of(matrices)
-    count, n = matrices.shape[:2]
-    try:
-        values = as_complex(xp.linalg.eigvals(matrices))
-        has_nan = xp.any(xp.isnan(values), axis=1)  # which is how JAX fails
-        return _LibraryEigenvalues(values=values, unconverged=has_nan)
-    except getattr(xp.linalg, "LinAlgError", np.linalg.LinAlgError):
-        if count == 1:
-            return _LibraryEigenvalues(
-                values=filled((1, n), 0, matrices, complex_dtype(matrices)),
-                unconverged=filled((1,), True, matrices, xp.bool),
-            )
-    first_half = _library_eigenvalues(matrices[: count // 2, ...])
-    second_half = _library_eigenvalues(matrices[count // 2 :, ...])
-    return concatenate([first_half, second_half])

@@ -1,6 +1,6 @@
 """Dividing polynomials and matrix polynomials by their leading coefficients."""
 
-from polyspec._core.dense import identity_like, invert_each
+from polyspec._core.dense import identity_like, invert_each, solve_invertible
 from polyspec._core.namespaces import Array, is_complex, namespace_of, precision_of
 from polyspec._core.split_complex import SplitComplex
 from polyspec._core.status import (
@@ -69,7 +69,5 @@ def divide_out(leading: Array, others: Array, status: Array) -> WithStatus:
     is_invertible = condition * (size * precision_of(leading).eps) < 1
     status = flag(status, ~is_invertible, Status.SINGULAR_LEADING)
 
-    if others.shape[2] > 0:  # CuPy cannot solve for no columns
-        invertible = replace_failures(leading, status, identity)
-        others = xp.linalg.solve(invertible, others)
+    others = solve_invertible(replace_failures(leading, status, identity), others)
     return WithStatus(others, flag_nonfinite(status, others, Status.OUT_OF_RANGE))

@@ -8,7 +8,7 @@ square the condition number. Equation numbers are those of Bazán's paper.
 import math
 from typing import NamedTuple, Self
 
-from polyspec._core.dense import adjoint, invert_each, triangular_factor
+from polyspec._core.dense import adjoint, invert_each, svdvals, triangular_factor
 from polyspec._core.namespaces import Array, filled, namespace_of, precision_of
 from polyspec._core.split_complex import largest_exponents, ldexp
 from polyspec._core.status import Status, flag, flag_nonfinite, replace_failures
@@ -70,6 +70,11 @@ def triangle_at_degree_one(left: Array) -> Array:
     """Return U for K = L. Rows of zeros make it square even if q < n."""
     rows, n, _ = left.shape
     return stacked_triangle(adjoint(left), filled((rows, n, n), 0, left))
+
+
+def doubling_shape(n: int) -> tuple[int, int]:
+    """Return the shape of the matrices that are factorised as the degree grows, for n poles."""
+    return 2 * n, n
 
 
 def doublings_to_limit(like: Array) -> int:
@@ -184,6 +189,5 @@ class InvertedFactor(NamedTuple):
 def two_norms(matrices: Array) -> Array:
     """Return the largest singular values; infinity for the matrices that are not finite."""
     xp = namespace_of(matrices)
-    finite = xp.all(xp.isfinite(matrices), axis=(1, 2))
-    singular_values = xp.linalg.svdvals(xp.where(finite[:, None, None], matrices, 0.0))
-    return xp.where(finite, singular_values[:, 0], xp.inf)
+    largest = svdvals(matrices)[:, 0]
+    return xp.where(xp.isnan(largest), xp.inf, largest)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polyspec._core.batching import BULK_ENTRIES, in_chunks, take_rows, update_rows, where_rows
-from polyspec._core.dense import adjoint, random_like, solve_each
+from polyspec._core.dense import adjoint, random_like, solve_each, svd
 from polyspec._core.host import true_rows
 from polyspec._core.namespaces import Array, arange_like, namespace_of, precision_of
 from polyspec._core.records import Rows, map_arrays
@@ -174,7 +174,7 @@ def _singular_vectors(polynomials: NormalisedPolynomials, points: PointsOfRows) 
     """Return all n singular vectors of each P(z) as rows, by descending singular value."""
     xp = namespace_of(points.z)
     value = polynomials.combine(points, polynomials.weights(points).value)
-    U, _, Vh = xp.linalg.svd(value)
+    U, _, Vh = svd(value)
     return _TwoSidedVectors(right=xp.conj(Vh), left=U.mT)
 
 

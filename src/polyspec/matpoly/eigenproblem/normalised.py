@@ -7,17 +7,22 @@ norm of its product with a unit vector is the backward error of that eigenpair (
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from polyspec._core.batching import take_rows
+from polyspec._core.batching import take_rows, update_rows
+from polyspec._core.dense import adjoint, svdvals
 from polyspec._core.namespaces import (
     Array,
     arange_like,
     as_complex,
     filled,
     index_dtype,
+    is_on_gpu,
     namespace_of,
 )
 from polyspec._core.scaling import NO_EXPONENT
 from polyspec._core.split_complex import SplitComplex, ldexp
+from polyspec._core.status import Status
+from polyspec._kernels import launcher_for
+from polyspec.companions.internal import eigenvalue_rows
 from polyspec.matpoly.scaling import coefficient_log_norms, is_log_of_nonzero
 
 
@@ -80,7 +85,7 @@ class NormalisedPolynomials:
         if norms_at_least_one:
             exponents = xp.where(exponents > 0, exponents, 0.0)
         mantissas = ldexp(coeffs, -exponents[:, :, None, None])
-        norms = xp.linalg.svdvals(mantissas)[:, :, 0]
+        norms = _two_norms(mantissas)
         if norms_at_least_one:
             norms = xp.where(norms > 1, norms, 1.0)
         return cls(mantissas=mantissas, exponents=exponents, norms=norms)
@@ -139,6 +144,24 @@ class NormalisedPolynomials:
     def _weighted_sum(self, weights: Array, flat_mantissas: Array) -> Array:
         sums = weights[:, None, :] @ flat_mantissas
         return namespace_of(sums).reshape(sums, (-1, self.n, self.n))
+
+
+def _two_norms(mantissas: Array) -> Array:
+    """Return the 2-norm of each coefficient.
+
+    On a GPU it is the root of the largest eigenvalue of A* A, which the kernel finds to full
+    precision, and without sending every coefficient to the host.
+    """
+    if not is_on_gpu(mantissas) or launcher_for(mantissas) is None:
+        return svdvals(mantissas)[:, :, 0]
+    xp = namespace_of(mantissas)
+    count, length, n, _ = mantissas.shape
+    matrices = xp.reshape(mantissas, (count * length, n, n))
+    squares = eigenvalue_rows(adjoint(matrices) @ matrices, None)
+    norms = xp.sqrt(abs(squares.values[:, -1]))
+    failed = squares.status != int(Status.OK)
+    norms = update_rows(norms, failed, lambda stack: svdvals(stack)[:, 0], [matrices])
+    return xp.reshape(norms, (count, length))
 
 
 def _scaled_powers(z: Array, degree: int) -> _ScaledPowers:

@@ -9,7 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyspec._core.dense import adjoint, complement, identity_like, orthonormalised, random_like
+from polyspec._core.dense import (
+    adjoint,
+    complement,
+    identity_like,
+    orthonormalised,
+    random_like,
+    svd,
+)
 from polyspec._core.namespaces import Array, namespace_of
 from polyspec._core.schur import HostArray, hessenberg_form
 
@@ -49,5 +56,5 @@ def real_basis(columns: Array) -> Array:
     """Return a real orthonormal basis for the span of columns, which must be its own conjugate."""
     xp = namespace_of(columns)
     parts = xp.concat([xp.real(columns), xp.imag(columns)], axis=1)
-    U, _, _ = xp.linalg.svd(parts, full_matrices=False)
+    U = svd(parts).U
     return U[:, : columns.shape[1]]

@@ -16,8 +16,10 @@ from polyspec._core.dense import (
     identity_like,
     inverse_or_nan,
     invert_each,
+    log_determinants,
     norm_of,
     random_like,
+    solve_invertible,
     take_columns,
 )
 from polyspec._core.host import to_host
@@ -66,7 +68,7 @@ def reduce_by_block_form(
     permuted_krylov = take_columns(krylov, permutation)
     if not math.isfinite(norm_of(inverse_or_nan(permuted_krylov))):
         return None
-    permuted_lower = 0.0 - xp.linalg.solve(permuted_krylov, last_power)
+    permuted_lower = 0.0 - solve_invertible(permuted_krylov, last_power)
     stacked_lower = take_columns(permuted_lower.mT, np.argsort(permutation)).mT
 
     transform = form.basis @ krylov
@@ -110,8 +112,8 @@ def _best_generators(block: Array, degree: int, rng: np.random.Generator) -> Arr
         gradient = _log_determinant_gradient(block, vectors, degree)
         stepped = _unit_columns(vectors + _unit_columns(gradient))
         vectors = xp.where(xp.isfinite(stepped), stepped, vectors)
-    log_determinants = to_host(xp.linalg.slogdet(krylov_blocks(block, vectors, degree)).logabsdet)
-    best_start = int(np.nan_to_num(log_determinants, nan=-np.inf).argmax())
+    log_volumes = to_host(log_determinants(krylov_blocks(block, vectors, degree)))
+    best_start = int(np.nan_to_num(log_volumes, nan=-np.inf).argmax())
     return vectors[best_start, ...]
 
 

@@ -3,6 +3,7 @@
 The method is from Zaballa, "Reducing Matrix Polynomials to Simpler Forms".
 """
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from polyspec._core.checks import (
     check_order,
     check_rng,
 )
-from polyspec._core.dense import identity_like
+from polyspec._core.dense import identity_like, on_host_if_small
 from polyspec._core.host import any_true, from_host, to_host
 from polyspec._core.inputs import as_matrix_polynomials
 from polyspec._core.namespaces import (
@@ -183,9 +184,29 @@ def reduce_polynomial(
     _check_size(batch.rows)
     given = _real_coefficients(batch.rows) if real else batch.rows
 
+    _, length, n, _ = given.shape
+    order = (length - 1) * n
+    reduce = functools.partial(
+        _reduce_rows, form=form, real=real, tol=tol, rng=rng, is_one_problem=batch.shape == ()
+    )
+    result = on_host_if_small(reduce, (order, order))(given)
+    report_failures(batch.reshaped(result.status), on_failure)
+    return batch.restore(result)
+
+
+def _reduce_rows(
+    given: Array,
+    *,
+    form: Form,
+    real: bool,
+    tol: float | None,
+    rng: int | np.random.Generator | None,
+    is_one_problem: bool,
+) -> Reduction:
+    """Reduce each polynomial in turn."""
     monic = _make_monic(given)
     statuses = [Status(code) for code in to_host(monic.status).tolist()]
-    if batch.shape == () and statuses[0] == Status.SINGULAR_LEADING:
+    if is_one_problem and statuses[0] == Status.SINGULAR_LEADING:
         raise ValueError(
             "the leading coefficient of coeffs is singular, so there is no monic form; reverse the "
             "polynomial, or use polyeig for its eigenvalues"
@@ -202,9 +223,7 @@ def reduce_polynomial(
             reduced_rows.append(_reduce_row(lower, request, dtype, row_rng))
         else:
             reduced_rows.append(_blank_row(lower, dtype, status))
-    result = _join_rows(reduced_rows, given, dtype)
-    report_failures(batch.reshaped(result.status), on_failure)
-    return batch.restore(result)
+    return _join_rows(reduced_rows, given, dtype)
 
 
 def _check_size(coeffs: Array) -> None:

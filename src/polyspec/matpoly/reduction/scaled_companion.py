@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from polyspec._core.dense import identity_like, norm_of
+from polyspec._core.dense import identity_like, norm_of, svdvals
 from polyspec._core.host import any_true, to_host
 from polyspec._core.namespaces import Array, is_complex, namespace_of, precision_of, to_double
 from polyspec._core.schur import HostArray
@@ -126,7 +126,7 @@ def measure_similarity(
     R = ldexp_from_host(_companion(to_double(reduced_lower)), -unit_companion.exponent)
     S = scale_to_unit_norm(to_double(transform)).matrix
     mismatch = norm_of(xp.astype(C, xp.result_type(C, S)) @ S - S @ R)
-    singular_values = to_host(xp.linalg.svdvals(S))
+    singular_values = to_host(svdvals(S))
     return SimilarityMeasures(
         condition=singular_values[0] / singular_values[-1],
         residual=mismatch / ((norm_of(C) or 1) * norm_of(S)),

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from polyspec._core.batching import in_groups
-from polyspec._core.dense import adjoint, identity_like, invert_each, solve_each
+from polyspec._core.dense import adjoint, eig, identity_like, invert_each, qr, solve_each
 from polyspec._core.namespaces import (
     Array,
     as_complex,
@@ -19,7 +19,7 @@ from polyspec._core.namespaces import (
     namespace_of,
     precision_of,
 )
-from polyspec._core.status import all_ok
+from polyspec._core.status import Status, all_ok, flag_nonfinite, replace_failures
 from polyspec.companions.internal import eigenvalue_rows
 from polyspec.prediction.estimation.hankel import HankelSVD
 from polyspec.prediction.krylov import bounded_powers
@@ -99,7 +99,7 @@ def _subspace_modes(vectors: Array, q: int) -> _SubspaceModes:
     without_first_block = adjoint(vectors[:, :, q:])
     # The ridge keeps the triangle invertible when the last samples follow from no earlier ones.
     ridge = xp.broadcast_to(precision_of(vectors).eps * identity_like(vectors, n), (rows, n, n))
-    basis, triangle = xp.linalg.qr(xp.concat([without_last_block, ridge], axis=1))
+    basis, triangle = qr(xp.concat([without_last_block, ridge], axis=1))
     basis = basis[:, : columns - q, :]  # V, whose columns span the range of K*
     companion = adjoint(adjoint(basis) @ without_first_block @ invert_each(triangle))
     companion = xp.where(xp.isfinite(companion), companion, 0.0)
@@ -110,10 +110,11 @@ def _subspace_modes(vectors: Array, q: int) -> _SubspaceModes:
         ones = filled((rows, n, 1), 1, poles)
         return _SubspaceModes(poles=poles, left=ones, status=eigenvalues.status)
 
-    poles, eigenvectors = xp.linalg.eig(companion)
-    poles = as_complex(poles)
-    krylov = solve_each(as_complex(eigenvectors), as_complex(adjoint(basis)))
-    return _SubspaceModes(poles=poles, left=_left_vectors(poles, krylov, q), status=all_ok(poles))
+    poles, eigenvectors = eig(companion)
+    status = flag_nonfinite(all_ok(poles), poles, Status.NO_CONVERGENCE)
+    poles = replace_failures(poles, status, 0.0)
+    krylov = solve_each(eigenvectors, as_complex(adjoint(basis)))
+    return _SubspaceModes(poles=poles, left=_left_vectors(poles, krylov, q), status=status)
 
 
 def _left_vectors(poles: Array, krylov: Array, q: int) -> Array:

@@ -1,11 +1,13 @@
 """`estimate_poles`: running the method on chunks of a batch, and building its result."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from polyspec._core.batching import BULK_ENTRIES, chunk_entries, concatenate
 from polyspec._core.checks import check_choice, check_integer
+from polyspec._core.dense import on_host_if_small
 from polyspec._core.namespaces import (
     Array,
     ArrayLike,
@@ -168,7 +170,10 @@ def estimate_poles(
     check_choice("on_failure", on_failure, ON_FAILURE)
     max_order = check_integer("max_order", max_order, 1, MAX_POLES)
     signals = SignalBatch.checked(samples, order=order, degree=degree, dt=dt)
-    chunks = [_fit_chunk(signals, chunk, max_order) for chunk in _chunks_of(signals)]
+    shape = signals.hankel_shape
+    fit = functools.partial(_fit_chunk, signals, max_order=max_order)
+    fit_chunk = on_host_if_small(fit, (shape.strip_rows, shape.columns))
+    chunks = [fit_chunk(chunk) for chunk in _chunks_of(signals)]
     joined = _join_chunks(chunks) if chunks else _fit_empty_batch(signals)
     return to_pole_estimate(signals, joined.fit, joined.singular_values, on_failure)
 
@@ -193,7 +198,7 @@ def _chunks_of(signals: SignalBatch) -> list[Array]:
     return [samples[start : min(start + rows_per_chunk, rows), ...] for start in starts]
 
 
-def _fit_chunk(signals: SignalBatch, samples: Array, max_order: int) -> _ChunkFit:
+def _fit_chunk(signals: SignalBatch, samples: Array, *, max_order: int) -> _ChunkFit:
     """Scale some of the signals, fit them, and scale the amplitudes back."""
     scaled = scale_samples(samples)
     window = whole_window(signals, scaled.samples)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from polyspec._core.batching import BULK_ENTRIES
-from polyspec._core.dense import triangular_factor
+from polyspec._core.dense import svd, triangular_factor
 from polyspec._core.namespaces import Array, arange_like, namespace_of
 from polyspec.prediction.krylov import stacked_triangle
 
@@ -62,6 +62,11 @@ class HankelShape:
         return max(self.matrix_rows, self.columns)
 
     @property
+    def strip_rows(self) -> int:
+        """The most rows in a strip. Fewer than the triangle has would waste each factorisation."""
+        return min(self.matrix_rows, max(STRIP_ENTRIES // self.columns, self.columns))
+
+    @property
     def highest_order(self) -> int:
         """The most poles that the equations can determine."""
         return min(self.degree * self.q, self.matrix_rows)
@@ -85,8 +90,8 @@ class HankelSVD:
     def of(cls, samples: Array, shape: HankelShape) -> Self:
         """Decompose the matrix of the first `shape.length` of some samples, (rows, T, p, q)."""
         reduced = _reduced_hankel(samples[:, : shape.length, ...], shape)
-        svd = namespace_of(samples).linalg.svd(reduced, full_matrices=False)
-        return cls(shape=shape, singular_values=svd.S, vectors=svd.Vh)
+        factors = svd(reduced)
+        return cls(shape=shape, singular_values=factors.S, vectors=factors.Vh)
 
     def numerical_ranks(self, tolerance: float) -> Array:
         """Count the singular values that are above a fraction of the largest."""
@@ -112,9 +117,7 @@ def _reduced_hankel(samples: Array, shape: HankelShape) -> Array:
     xp = namespace_of(samples)
     rows, length, p, q = samples.shape
     by_output = xp.reshape(xp.permute_dims(samples, (0, 2, 1, 3)), (rows, p, length * q))
-    # A strip shorter than the triangle above it would waste most of each factorisation.
-    strip_rows = max(STRIP_ENTRIES // shape.columns, shape.columns)
-    block_rows_per_strip = max(1, strip_rows // p)
+    block_rows_per_strip = max(1, shape.strip_rows // p)
 
     def strip_from(start: int) -> Array:
         block_rows = min(block_rows_per_strip, shape.block_rows - start)

@@ -1,10 +1,13 @@
 """Fitting one signal at each of many orders, as a stabilisation diagram needs."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from polyspec._core.checks import check_integer
+from polyspec._core.dense import belongs_on_host
+from polyspec._core.host import to_host
+from polyspec._core.inputs import Batch
 from polyspec._core.namespaces import Array, ArrayLike, is_complex
 from polyspec.prediction.estimation.estimate import PoleEstimate, to_pole_estimate
 from polyspec.prediction.estimation.signals import SignalBatch, scale_samples
@@ -32,10 +35,14 @@ class OrderSweep:
         if signals.given.shape:
             raise ValueError(f"samples must be one record, not a batch of {signals.given.shape}")
         max_order = check_integer("max_order", max_order, 1, MAX_POLES)
+        shape = signals.hankel_shape
+        if belongs_on_host(signals.given.rows, (shape.strip_rows, shape.columns)):
+            on_host = Batch(to_host(signals.given.rows), shape=())  # where the diagram is drawn
+            signals = replace(signals, given=on_host)
         return cls(
             signals=signals,
             scaled_samples=scale_samples(signals.given.rows).samples,
-            highest_order=min(max_order, signals.hankel_shape.highest_order),
+            highest_order=min(max_order, shape.highest_order),
         )
 
     @property

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from polyspec._core.batching import BULK_ENTRIES, in_chunks
 from polyspec._core.checks import check_choice, check_nonnegative
+from polyspec._core.dense import on_host_if_small
 from polyspec._core.host import any_true
 from polyspec._core.namespaces import (
     Array,
@@ -20,7 +21,7 @@ from polyspec._core.records import map_arrays
 from polyspec._core.results import ArrayResult
 from polyspec._core.status import ON_FAILURE, OnFailure, Status, all_ok, flag
 from polyspec._kernels import public_function
-from polyspec.prediction.krylov import InvertedFactor, KrylovFactor
+from polyspec.prediction.krylov import InvertedFactor, KrylovFactor, doubling_shape
 from polyspec.prediction.modes import Modes, unit_rows
 from polyspec.prediction.output import finish_in_given_precision
 
@@ -133,7 +134,7 @@ def smallest_degree(
         _search_degrees, target=target, max_degree=max_degree, degrees_at_once=degrees_at_once
     )
     best = in_chunks(
-        search,
+        on_host_if_small(search, doubling_shape(n)),
         [modes.poles, unit_rows(modes.left), modes.status],
         degrees_at_once * n * n,
         entries=_TRIANGLE_ENTRIES,

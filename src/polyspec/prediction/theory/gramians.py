@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from polyspec._core.batching import in_chunks
 from polyspec._core.checks import check_choice, check_integer
-from polyspec._core.dense import adjoint, invert_each, solve_each
+from polyspec._core.dense import adjoint, eig, invert_each, on_host_if_small, solve_each
 from polyspec._core.inputs import as_matrices, broadcast_together
 from polyspec._core.namespaces import Array, ArrayLike, as_complex, namespace_of, to_double
 from polyspec._core.results import ArrayResult
@@ -23,6 +23,7 @@ from polyspec._kernels import borrow, public_function
 from polyspec.prediction.krylov import (
     InvertedFactor,
     KrylovFactor,
+    doubling_shape,
     doublings_to_limit,
     stacked_triangle,
     triangle_at_degree_one,
@@ -118,7 +119,8 @@ def gramian_condition(
     system, inputs = broadcast_together(A=system.astype(dtype), B=inputs.astype(dtype))
     system = borrow(system)
     inputs = borrow(inputs)
-    result = in_chunks(_measure_gramians, [system.rows, inputs.rows], n * (n + q))
+    measure = on_host_if_small(_measure_gramians, doubling_shape(n))
+    result = in_chunks(measure, [system.rows, inputs.rows], n * (n + q))
     return finish_in_given_precision(system, result.status, on_failure, result)
 
 
@@ -131,9 +133,8 @@ def _measure_gramians(given_A: Array, given_B: Array) -> GramianCondition:
     B = to_double(replace_failures(given_B, status, 0.0))
     B = ldexp(B, -largest_exponents(B, (1, 2)))  # which changes no condition number
 
-    poles, eigenvectors = xp.linalg.eig(A)
-    poles = as_complex(poles)
-    eigenvectors = as_complex(eigenvectors)
+    poles, eigenvectors = eig(A)
+    status = flag_nonfinite(status, eigenvectors, Status.NO_CONVERGENCE)
     status = flag(status, ~is_stable(poles, rounded_like=given_A), Status.UNSTABLE)
     poles = replace_failures(poles, status, 0.0)
     A = replace_failures(A, status, 0.0)

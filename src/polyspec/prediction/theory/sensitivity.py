@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 from polyspec._core.batching import in_chunks
 from polyspec._core.checks import check_choice
-from polyspec._core.dense import adjoint
+from polyspec._core.dense import adjoint, on_host_if_small, svdvals
 from polyspec._core.namespaces import Array, ArrayLike, filled, namespace_of
 from polyspec._core.results import ArrayResult
 from polyspec._core.split_complex import ldexp
 from polyspec._core.status import ON_FAILURE, OnFailure, Status, flag, replace_failures
 from polyspec._kernels import public_function
+from polyspec.prediction.krylov import doubling_shape
 from polyspec.prediction.modes import Modes, unit_rows
 from polyspec.prediction.output import finish_in_given_precision, flag_overflow
 from polyspec.prediction.theory import bounds
@@ -144,8 +145,9 @@ def pole_sensitivity(
         degree = modes.checked_degree(degree)
     modes.check_result_size(n * n)
 
+    measure = functools.partial(_measure_sensitivity, degree=degree)
     result = in_chunks(
-        functools.partial(_measure_sensitivity, degree=degree),
+        on_host_if_small(measure, doubling_shape(n)),
         [replace_failures(modes.poles, status, 0.0), unit_rows(modes.left), status],
         n * (n + q),
     )
@@ -174,7 +176,7 @@ def _measure_sensitivity(
         singular_values = _single_input_singular_values(extremes, n)
     else:
         matrix = companion.factor.projected_companion(poles)
-        singular_values = xp.linalg.svdvals(xp.where(xp.isfinite(matrix), matrix, 0.0))
+        singular_values = svdvals(matrix)
 
     singular_value_bounds = bounds.singular_value_bounds(companion)
     departure_bounds = bounds.departure_bounds(single_input, extremes, singular_values, q)

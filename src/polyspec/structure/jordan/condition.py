@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyspec._core.dense import adjoint, complement, norm_of, random_like
+from polyspec._core.dense import adjoint, complement, norm_of, random_like, svdvals
 from polyspec._core.host import from_host, to_host
 from polyspec._core.namespaces import Array, namespace_of
 from polyspec.structure.jordan.elimination import SylvesterSolver
@@ -40,7 +40,6 @@ def eigenvalue_sensitivity(linearisation: Linearisation, column: int) -> float:
 
 def cluster_condition(A: Array, triplet: StaircaseTriplet) -> float:
     """Return the norm of the spectral projector, for the nearby matrix that has the triplet."""
-    xp = namespace_of(A)
     rest = complement(triplet.U)
     if rest.shape[1] == 0:
         return 1.0
@@ -49,7 +48,7 @@ def cluster_condition(A: Array, triplet: StaircaseTriplet) -> float:
     P_adjoint = solver.solve_adjoint(adjoint(rest) @ adjoint(A) @ triplet.U)
     if not math.isfinite(norm_of(P_adjoint)):
         return math.inf
-    singular_values = to_host(xp.linalg.svdvals(P_adjoint))
+    singular_values = to_host(svdvals(P_adjoint))
     return math.hypot(1, float(singular_values[0]))
 
 

@@ -12,7 +12,7 @@ import dataclasses
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from polyspec._core.dense import adjoint, identity_like, inverse_or_nan, norm_of
+from polyspec._core.dense import adjoint, identity_like, inverse_or_nan, norm_of, qr
 from polyspec._core.namespaces import Array, namespace_of, precision_of
 from polyspec.structure.jordan.jacobian import StaircaseJacobian
 from polyspec.structure.jordan.least_squares import MatrixEntries, invert_densely
@@ -184,5 +184,5 @@ def _eliminate(
         return None
     count = coupling.shape[0]
     B_adjoint = xp.reshape(coupling, (count, -1)).mT
-    Q = xp.linalg.qr(xp.concat([B_adjoint, identity_like(A, count)])).Q
+    Q = qr(xp.concat([B_adjoint, identity_like(A, count)])).Q
     return EliminatedRows(solver=solver, own_weights=Q[:-count, :], kept_weights=Q[-count:, :])

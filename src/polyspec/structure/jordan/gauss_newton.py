@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from polyspec._core.dense import adjoint, identity_like, norm_of, orthonormalised
+from polyspec._core.dense import adjoint, identity_like, norm_of, orthonormalised, svd, svdvals
 from polyspec._core.host import from_host, to_host
 from polyspec._core.namespaces import Array, namespace_of, precision_of
 from polyspec.structure.jordan.linearisation import Linearisation
@@ -96,7 +96,7 @@ class StaircaseTriplet:
         for step, next_step in itertools.pairwise(self.pattern.steps):
             if step.eigenvalue_start == next_step.eigenvalue_start:
                 between = self.M[step.columns, next_step.columns]
-                least_singular_values.append(xp.linalg.svdvals(between)[-1:])
+                least_singular_values.append(svdvals(between)[-1:])
         if not least_singular_values:
             return math.inf
         return float(to_host(xp.concat(least_singular_values)).min())
@@ -124,7 +124,7 @@ def staircase_basis(A: Array, eigenvalue: Array | float, weyr: list[int]) -> Arr
     columns = []
     for nullity in weyr:
         rank = block.shape[0] - nullity
-        right_vectors = adjoint(xp.linalg.svd(block).Vh)
+        right_vectors = adjoint(svd(block).Vh)
         null_space = right_vectors[:, rank:]
         row_space = right_vectors[:, :rank]
         columns.append(rest @ null_space)

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from polyspec._core.dense import adjoint, identity_like, inverse_or_nan, norm_of
+from polyspec._core.dense import adjoint, identity_like, inverse_or_nan, norm_of, qr, svd
 from polyspec._core.host import any_true, from_host
 from polyspec._core.namespaces import Array, filled, index_dtype, namespace_of, precision_of
 
@@ -100,12 +100,12 @@ def invert_densely(matrix: Array) -> DenseInverse:
     """Return the pseudo-inverse of a tall matrix: by QR, or by the SVD if it may be singular."""
     xp = namespace_of(matrix)
     eps = precision_of(matrix).eps
-    Q, R = xp.linalg.qr(matrix)
+    Q, R = qr(matrix)
     R_inverse = inverse_or_nan(R)
     condition = norm_of(R_inverse) * norm_of(R)
     if condition * eps < 1:
         return DenseInverse(R_inverse @ adjoint(Q), is_singular=False)
-    left, singular_values, right_adjoint = xp.linalg.svd(matrix, full_matrices=False)
+    left, singular_values, right_adjoint = svd(matrix)
     kept = singular_values > singular_values[:1] * (_RANK_CUTOFF_EPS * eps)
     scaled_right = adjoint(right_adjoint) * xp.where(kept, 1 / singular_values, 0.0)
     return DenseInverse(scaled_right @ adjoint(left), is_singular=any_true(~kept))

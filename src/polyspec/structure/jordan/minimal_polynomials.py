@@ -20,6 +20,7 @@ from polyspec._core.dense import (
     norm_of,
     orthonormalised,
     random_like,
+    svdvals,
 )
 from polyspec._core.host import from_host, to_host
 from polyspec._core.namespaces import Array, filled, is_complex, namespace_of, precision_of
@@ -71,9 +72,8 @@ def propose_jordan_blocks(
 
     Returns None if a minimal polynomial overflows, or does not divide the one before it.
     """
-    xp = namespace_of(block)
     centre, centred = _subtract_mean_eigenvalue(block)
-    scale = float(to_host(xp.linalg.svdvals(centred))[0])
+    scale = float(to_host(svdvals(centred))[0])
     if scale <= noise:  # a multiple of the identity
         segre = [1] * block.shape[0]
         return [ProposedEigenvalue(eigenvalue=centre, segre=segre, error_estimate=noise)]
@@ -175,7 +175,7 @@ def _split_off_krylov_space(matrix: Array, noise: float, controls: SearchControl
         triangle = _extend_triangle(triangle, column, subdiagonal)
 
         previous = least_singular_value
-        least_singular_value = float(to_host(xp.linalg.svdvals(triangle))[-1])
+        least_singular_value = float(to_host(svdvals(triangle))[-1])
         has_broken_down = subdiagonal <= noise
         has_dropped = least_singular_value <= controls.gap * previous
         if has_broken_down or has_dropped:

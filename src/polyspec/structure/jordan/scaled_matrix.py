@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from polyspec._core.dense import norm_of
-from polyspec._core.host import any_true, from_host, to_host
+from polyspec._core.dense import belongs_on_host, norm_of
+from polyspec._core.host import any_true, copy_to_device, from_host, to_host
 from polyspec._core.inputs import Batch, as_matrices
 from polyspec._core.namespaces import (
     Array,
@@ -37,14 +37,16 @@ class ScaledMatrix:
     batch: Batch
     """The matrix as it was given, as a batch of one row."""
     matrix: Array
-    """In the widest precision, with a norm from 1/2 to 1 unless zero, and real if it can be."""
+    """In the widest precision, with a norm from 1/2 to 1 unless zero, and real if it can be.
+
+    A small one is on the host, even if it came from a GPU.
+    """
     exponent: int
 
     @classmethod
     def convert(cls, value: ArrayLike) -> Self:
         """Check and scale a caller's argument A."""
         batch = borrow(as_matrices("A", value))
-        xp = namespace_of(batch.rows)
         n = batch.rows.shape[1]
         if batch.shape:
             raise ValueError(
@@ -53,7 +55,11 @@ class ScaledMatrix:
             )
         if n > MAX_JORDAN_ORDER:
             raise ValueError(f"A has order {n}, above the limit of {MAX_JORDAN_ORDER}")
-        matrix = to_double(batch.rows[0, ...])
+        matrix = batch.rows[0, ...]
+        if belongs_on_host(matrix, (n, n)):
+            matrix = to_host(matrix)
+        matrix = to_double(matrix)
+        xp = namespace_of(matrix)
         if any_true(~xp.isfinite(matrix)):
             raise ValueError("A must be finite; remove or replace NaN and infinity")
         if is_complex(matrix) and not any_true(xp.imag(matrix) != 0):
@@ -74,6 +80,8 @@ class ScaledMatrix:
         if unscale:
             array = ldexp_from_host(array, self.exponent)
         like = self.batch.rows
+        if isinstance(array, np.ndarray | np.generic) and not isinstance(like, np.ndarray):
+            array = copy_to_device(array, like)
         dtype = complex_dtype(like) if is_complex(array) else real_dtype(like)
         rounded = namespace_of(array).astype(array, dtype)
         return self.batch.restore(rounded[None, ...])
@@ -92,7 +100,8 @@ class ScaledMatrix:
         """
         if status != Status.AMBIGUOUS and not all(map(_is_finite, delivered)):
             status = Status.OUT_OF_RANGE
-        codes = filled((1,), int(status), self.matrix, namespace_of(self.matrix).int8)
+        like = self.batch.rows
+        codes = filled((1,), int(status), like, namespace_of(like).int8)
         report_failures(self.batch.reshaped(codes), on_failure)
         return self.batch.restore(codes)
 

@@ -8,6 +8,7 @@ for one k after another.
 
 from typing import NamedTuple
 
+from polyspec._core.dense import svd
 from polyspec._core.namespaces import Array, arange_like, is_complex, namespace_of
 from polyspec._core.scaled_polynomial import ScaledPolynomial
 from polyspec._core.scaling import clamp, finite_log2, times_exp2
@@ -128,8 +129,7 @@ def _solve_sylvester(factor: ScaledFactor, log_v: Array) -> _Cofactors:
     # Coefficient j of w / n is about as large as coefficient j + 1 of v.
     log_unknowns = xp.concat([log_v, log_v[:, 1:]], axis=1)
     matrices = _weighted_sylvester(factor, log_unknowns)
-    _, _, right_adjoint = xp.linalg.svd(matrices, full_matrices=False)
-    null_vector = xp.conj(right_adjoint[:, -1, :])
+    null_vector = xp.conj(svd(matrices).Vh[:, -1, :])
 
     log_column_scales = log_unknowns - xp.max(log_unknowns, axis=1, keepdims=True)
     unknowns = null_vector * times_exp2(xp.ones_like(log_unknowns), log_column_scales)

@@ -16,6 +16,7 @@ from polyspec._core.batching import (
     order_marked_last,
     update_rows,
 )
+from polyspec._core.dense import svd
 from polyspec._core.namespaces import (
     Array,
     arange_like,
@@ -304,9 +305,7 @@ def _pseudoinverse(linear: _LinearisedResidual) -> _JacobianPseudoinverse:
     eps = precision_of(linear.jacobian).eps
     column_norms = xp.max(xp.abs(linear.jacobian), axis=1, keepdims=True)
     column_norms = xp.where(column_norms > 0, column_norms, 1.0)
-    left, singular_values, right_adjoint = xp.linalg.svd(
-        linear.jacobian / column_norms, full_matrices=False
-    )
+    left, singular_values, right_adjoint = svd(linear.jacobian / column_norms)
     kept = singular_values > eps * singular_values[:, :1]
     left = xp.where(kept[:, None, :], left, 0.0)
     divisors = xp.where(kept, singular_values, 1.0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from polyspec._core.batching import BULK_ENTRIES, in_chunks, order_marked_last, update_rows
 from polyspec._core.checks import check_workers
+from polyspec._core.dense import on_host_if_small
 from polyspec._core.host import from_host
 from polyspec._core.inputs import as_vectors, broadcast_together
 from polyspec._core.multiplicities import as_multiplicities
@@ -138,7 +139,8 @@ def _refine_chunk(
     )
     unrefined = _RefinedStructure(starts, converged=valid)
     fit = functools.partial(_fit_in_given_order, kind=kind, workers=workers)
-    refined = update_rows(unrefined, valid & (n > 0), fit, [coeffs, roots, multiplicities])
+    placed_fit = on_host_if_small(fit, (n, roots.shape[1]))
+    refined = update_rows(unrefined, valid & (n > 0), placed_fit, [coeffs, roots, multiplicities])
 
     failed = ~refined.converged
     if kind == "minmax":  # this error is infinite unless the exact root 0 has its multiplicity

@@ -17,6 +17,7 @@ from polyspec._core.batching import (
     order_marked_last,
     update_rows,
 )
+from polyspec._core.dense import on_host_if_small
 from polyspec._core.host import any_true
 from polyspec._core.namespaces import Array, arange_like, filled, namespace_of
 from polyspec._core.records import map_arrays
@@ -148,7 +149,9 @@ class _MultiplicitySearch:
         largest_distance = self.tolerance.largest_distance(roots.shape[1])
         overlaps = discs.overlaps(_change_with_margin(discs, largest_distance))
         has_cluster = xp.any(overlaps & ~discs.identical, axis=(1, 2))
-        return update_rows(simple, has_cluster, self._search, [coeffs, scales, roots, simple])
+        n = roots.shape[1]
+        search = on_host_if_small(self._search, (n, n))
+        return update_rows(simple, has_cluster, search, [coeffs, scales, roots, simple])
 
     def _search(
         self, coeffs: Array, scales: Array, roots: Array, simple: RootStructure
