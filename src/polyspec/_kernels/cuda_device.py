@@ -14,8 +14,11 @@ import numpy as np
 
 from polyspec._core.namespaces import Array
 
-_OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
+_OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation, and the driver's CUDA_ERROR_OUT_OF_MEMORY
 _NO_DEVICE = 100  # cudaErrorNoDevice
+
+_CUDA_ERRORS = ("CUDARuntimeError", "CUDADriverError")
+"""The names of CuPy's exceptions that carry a status from CUDA."""
 
 _EVERY_GPU = "cuda:all"
 _DEVICE_NAME = re.compile(rf"cpu|cuda(:[0-9]{{1,4}})?|{_EVERY_GPU}")
@@ -89,6 +92,23 @@ def free_bytes(cupy: ModuleType) -> int:
     return int(free)
 
 
+def is_out_of_gpu_memory(error: BaseException | None) -> bool:
+    """Tell whether an error, or one that caused it, is some allocator's lack of GPU memory.
+
+    CuPy's pools and RMM raise kinds of `MemoryError`, PyTorch an `OutOfMemoryError` that is none,
+    and CuPy with no pool passes on CUDA's status.
+    """
+    if error is None:
+        return False
+    kind = type(error)
+    if isinstance(error, MemoryError):
+        is_from_host = not error.args or kind.__module__.startswith("numpy")
+        return not is_from_host
+    if kind.__name__ in _CUDA_ERRORS:
+        return getattr(error, "status", None) == _OUT_OF_MEMORY
+    return kind.__name__ == "OutOfMemoryError" or is_out_of_gpu_memory(error.__cause__)
+
+
 def check_device_name(name: object) -> None:
     """Raise unless a name is "cpu", "cuda", "cuda:N" or "cuda:all"."""
     if not isinstance(name, str) or not _DEVICE_NAME.fullmatch(name):
@@ -132,18 +152,33 @@ def using_device(name: str) -> Iterator[Array]:
         yield np.empty(1)
         return
     cupy = import_cupy()
-    with contextlib.ExitStack() as stack:
+    with _reporting_failures(name), contextlib.ExitStack() as stack:
         try:
             stack.enter_context(cupy.cuda.Device(_gpu_number(name)))
             like = cupy.empty(1)
         except cupy.cuda.runtime.CUDARuntimeError as error:
-            raise CudaError(_remedy(error)) from error
-        except MemoryError as error:
-            raise CudaError(NO_MEMORY) from error
-        try:
-            yield like
-        except (cupy.cuda.memory.OutOfMemoryError, GpuMemoryError) as error:
-            raise CudaError(NO_MEMORY) from error
+            raise CudaError(f"{name}: {_remedy(error)}") from error
+        yield like
+
+
+@contextlib.contextmanager
+def _reporting_failures(name: str) -> Iterator[None]:
+    """Turn a GPU's failure, or its lack of memory, into a `CudaError` that names it."""
+    try:
+        yield
+    except CudaError:
+        raise
+    except Exception as error:
+        if is_out_of_gpu_memory(error):
+            raise CudaError(f"{name}: {NO_MEMORY}") from error
+        if type(error).__name__ in _CUDA_ERRORS:
+            remedy = "check it with nvidia-smi, and with polyspec selftest"
+            raise CudaError(f"{name} failed ({_status_name(error)}); {remedy}") from error
+        raise
+
+
+def _status_name(error: Exception) -> str:
+    return str(error).split(":")[0]
 
 
 def _remedy(error: Any) -> str:
@@ -152,5 +187,5 @@ def _remedy(error: Any) -> str:
         return NO_MEMORY
     if error.status == _NO_DEVICE:
         return "no GPU is visible; check nvidia-smi and CUDA_VISIBLE_DEVICES, or use the CPU"
-    cause = str(error).split(":")[0]
+    cause = _status_name(error)
     return f"CUDA did not start ({cause}); install or update the NVIDIA driver, or use the CPU"
