@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support import reference_data
+from tests.support import gpu_simulator, reference_data
 from tests.support.backends import default_backends, open_backend
 
 pytest_plugins = ["tests.support.must_run"]
@@ -16,11 +16,17 @@ def pytest_addoption(parser):
     )
 
 
+def pytest_configure(config):
+    # Before any test module imports CuPy. If this fails, so does the run.
+    if "simulated" in (config.getoption("backend") or ()):
+        gpu_simulator.install()
+
+
 def pytest_generate_tests(metafunc):
     if "backend" in metafunc.fixturenames:
         names = metafunc.config.getoption("backend") or default_backends()
         if metafunc.definition.get_closest_marker("cuda"):
-            names = [name for name in names if name in ("cupy", "emulated")]
+            names = [name for name in names if name in ("cupy", "emulated", "simulated")]
         metafunc.parametrize("backend", names, indirect=True)
 
 
@@ -41,3 +47,11 @@ def pytest_runtest_setup(item):
 @pytest.fixture
 def backend(request, monkeypatch):
     return open_backend(request.param, monkeypatch)
+
+
+@pytest.fixture
+def machine(backend):
+    """The simulated GPUs, with their settings and their log."""
+    if backend.name != "simulated":
+        pytest.skip("needs --backend simulated")
+    return gpu_simulator.machine

@@ -16,7 +16,7 @@ import polyspec
 from polyspec._core.host import to_host
 from polyspec._kernels import cpu
 from polyspec._kernels.cuda_device import using_device
-from tests.support import cuda_double
+from tests.support import cuda_double, gpu_simulator
 
 needs_kernels = pytest.mark.skipif(not cpu.TARGETS, reason="the kernels are not built")
 
@@ -97,7 +97,10 @@ def open_backend(name, monkeypatch):
         jax = importlib.import_module("jax")
         jax.config.update("jax_enable_x64", True)
         return Backend(name, jax.numpy, jax.devices(library[4:] or "cpu")[-1], cost)
-    if library in ("cupy", "emulated"):
+    if library in ("cupy", "emulated", "simulated"):
+        if library == "simulated":
+            gpu_simulator.install()
+            gpu_simulator.machine.reset()
         if library == "emulated":
             cuda_double.install()
             cuda_double.machine.reset()

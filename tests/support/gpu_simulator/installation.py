@@ -1,0 +1,46 @@
+"""Putting the simulator under CuPy."""
+
+import functools
+import os
+import sys
+import warnings
+
+from . import compiler, libraries, memory
+from .building import CACHE
+from .driver import Driver
+from .patching import replace_functions
+from .runtime import Runtime
+
+
+@functools.cache
+def install():
+    """Give this process the simulated devices, for good, and return CuPy."""
+    if "cupy" in sys.modules:
+        raise RuntimeError("the simulator must be installed before CuPy is imported")
+    os.environ.update(
+        CUPY_ACCELERATORS="",  # CUB comes as machine code
+        CUPY_COMPILE_WITH_PTX="1",
+        CUPY_NVRTC_USE_PCH="1",  # which halves the time of a compilation
+        # These "binaries" must stay out of the caches that a real GPU would read.
+        CUPY_CACHE_DIR=str(CACHE / "cupy"),
+        POLYSPEC_CACHE_DIR=str(CACHE / "interpreted"),
+    )
+    from cupy_backends.cuda import libs
+    from cupy_backends.cuda.api import driver, runtime
+
+    mock_runtime = Runtime(runtime)
+    replace_functions(runtime, mock_runtime)
+    replace_functions(driver, Driver(mock_runtime))
+    libs.cublas = libraries.cublas_module(f"{libs.__name__}.cublas")
+    sys.modules[libs.cublas.__name__] = libs.cublas
+
+    with warnings.catch_warnings(action="ignore"):  # it warns if CUDA is missing
+        import cupy
+        from cupy.cuda import thrust
+
+    cupy.cuda.device._get_attributes = mock_runtime.device_attributes
+    memory.guard_default_pool(cupy)
+    libraries.replace_thrust(thrust)
+    libraries.replace_linalg(cupy)
+    compiler.give_ptx_for_binaries(cupy.cuda.nvrtc)
+    return cupy
