@@ -57,7 +57,12 @@ def to_library_of(result: Array, owner: Array) -> Array:
     if not result.flags.c_contiguous:
         result = result.copy()
     shared = xp.from_dlpack(result)
-    if array_api_compat.is_jax_array(owner) and not isinstance(result, np.ndarray):
+    is_from_cupy = not isinstance(result, np.ndarray)
+    if is_from_cupy and array_api_compat.is_torch_array(owner):
+        # `record_stream` ignores memory that PyTorch did not allocate, so CuPy could reuse this
+        # while another stream still read it. The copy is queued in the stream that both are using.
+        return shared.clone()
+    if is_from_cupy and array_api_compat.is_jax_array(owner):
         # JAX computes in streams of its own, so neither library knows when the other is done
         # with a buffer. After this copy has finished, both are.
         return xp.array(shared, copy=True).block_until_ready()

@@ -1,6 +1,5 @@
 """The choice between a kernel and the array-API definition."""
 
-import contextlib
 import functools
 import os
 import sys
@@ -14,7 +13,7 @@ import numpy as np
 
 from polyspec._core.inputs import Batch
 from polyspec._core.namespaces import Array, Parameters, Result
-from polyspec._kernels import cpu, cuda
+from polyspec._kernels import cpu, cuda, streams
 from polyspec._kernels.cuda_device import CudaError, has_driver, import_cupy
 from polyspec._kernels.launcher import Launcher
 
@@ -91,6 +90,7 @@ def borrow(batch: Batch) -> Batch:
         return batch
     rounded = None if batch.rounded is None else library.from_dlpack(batch.rounded)
     rows = library.from_dlpack(batch.rows)
+    streams.hold(rows, rounded)
     return batch._replace(rows=rows, rounded=rounded, owner=batch.rows)
 
 
@@ -145,7 +145,8 @@ def public_function(function: Callable[Parameters, Result]) -> Callable[Paramete
     """Run a public function without floating-point warnings, on the GPU that holds its arguments.
 
     That GPU must be the current device: CuPy puts every result there, wherever the operands are,
-    and PyTorch exports through DLPack only the tensors that are there.
+    and PyTorch exports through DLPack only the tensors that are there. ``streams.py`` orders the
+    work against that of PyTorch and JAX.
     """
     silenced = np.errstate(all="ignore")(function)
 
@@ -154,31 +155,29 @@ def public_function(function: Callable[Parameters, Result]) -> Callable[Paramete
         for value in (*arguments, *options.values()):
             if type(value) is np.ndarray:  # the usual case, spared a call
                 continue
-            contexts = _device_contexts(value)
-            if contexts:
-                with contextlib.ExitStack() as stack:
-                    for context in contexts:
-                        stack.enter_context(context)
+            context = _gpu_context(value)
+            if context is not None:
+                with context:
                     return silenced(*arguments, **options)
         return silenced(*arguments, **options)
 
     return on_their_device
 
 
-def _device_contexts(value: object) -> list[AbstractContextManager[object]]:
-    """Return the contexts that make an argument's GPU the current one; none if it is on no GPU."""
+def _gpu_context(value: object) -> AbstractContextManager[object] | None:
+    """Return the context for a call on an argument's GPU, or None if it is on no GPU."""
     array: Array = value[0] if isinstance(value, list | tuple) and value else value
     if type(array) is np.ndarray or not hasattr(array, "__dlpack_device__"):
-        return []
+        return None
     if array_api_compat.is_cupy_array(array):
-        return [sys.modules["cupy"].cuda.Device(array.device.id)]
+        return sys.modules["cupy"].cuda.Device(array.device.id)  # type: ignore[no-any-return]
 
     device = _dlpack_device(array)
     if device is None or device.kind != _DLPACK_CUDA or not _is_torch_or_jax(array):
-        return []
+        return None
     cupy = _usable_cupy()
     if cupy is None:
-        return []
-    if array_api_compat.is_torch_array(array):  # it keeps its own current device
-        return [sys.modules["torch"].cuda.device(device.number), cupy.cuda.Device(device.number)]
-    return [cupy.cuda.Device(device.number)]
+        return None
+    if array_api_compat.is_torch_array(array):
+        return streams.in_torch_stream(cupy, sys.modules["torch"], device.number)
+    return streams.holding_loans(cupy, device.number)

@@ -1,0 +1,65 @@
+"""Ordering CuPy's work on a borrowed buffer against that of the library that owns it.
+
+Each library's pool reuses a freed block at once, trusting that whatever still reads it is ahead in
+the same stream. DLPack orders the first use of a buffer, and not the last. So we work in PyTorch's
+stream. JAX does not show its own, so its buffers are held until ours is idle.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
+from types import ModuleType
+from typing import NamedTuple
+
+from polyspec._core.namespaces import Array
+
+_LEGACY_STREAM = 1
+"""``cudaStreamLegacy``, which is PyTorch's default stream. PyTorch calls it 0, but under
+``CUPY_CUDA_PER_THREAD_DEFAULT_STREAM`` CuPy takes 0 for another stream."""
+
+_loans: ContextVar[list[Array] | None] = ContextVar("loans", default=None)
+
+
+class _ForeignStream(NamedTuple):
+    """A stream in the form that CuPy takes, which older PyTorch streams do not have."""
+
+    handle: int
+
+    def __cuda_stream__(self) -> tuple[int, int]:
+        protocol_version = 0
+        return protocol_version, self.handle
+
+
+@contextlib.contextmanager
+def in_torch_stream(cupy: ModuleType, torch: ModuleType, device_number: int) -> Iterator[None]:
+    """Make a GPU current in both libraries, and queue CuPy's work in PyTorch's stream there."""
+    with torch.cuda.device(device_number), cupy.cuda.Device(device_number):
+        handle = torch.cuda.current_stream(device_number).cuda_stream or _LEGACY_STREAM
+        previous = cupy.cuda.get_current_stream()
+        # Not a with statement, whose exit would forget a stream that the caller chose by `use`.
+        cupy.cuda.Stream.from_external(_ForeignStream(handle)).use()
+        try:
+            yield
+        finally:
+            previous.use()
+
+
+@contextlib.contextmanager
+def holding_loans(cupy: ModuleType, device_number: int) -> Iterator[None]:
+    """Make a GPU current, and keep what `hold` is given until the queued work has finished."""
+    with cupy.cuda.Device(device_number):
+        token = _loans.set([])
+        try:
+            yield
+        finally:
+            try:
+                cupy.cuda.get_current_stream().synchronize()
+            finally:
+                _loans.reset(token)
+
+
+def hold(*views: Array | None) -> None:
+    """Keep views of another library's buffers alive, if the call is `holding_loans`."""
+    loans = _loans.get()
+    if loans is not None:
+        loans.extend(views)
