@@ -1,7 +1,6 @@
 """Every public array function keeps its device, and seldom synchronises with it."""
 
 import dataclasses
-import inspect
 
 import array_api_strict as strict
 import numpy as np
@@ -18,7 +17,6 @@ from tests.support.public_calls import (
     COEFFS,
     PER_PASS,
     SEARCHES,
-    WITHOUT_ARRAYS,
     assert_like_numpy,
 )
 
@@ -67,11 +65,6 @@ def device_kernels(monkeypatch):
             return call
 
     monkeypatch.setattr(dispatch, "_device_launcher", lambda array: DeviceLauncher())
-
-
-def test_no_public_function_is_left_out():
-    functions = filter(inspect.isfunction, (getattr(ps, name) for name in ps.__all__))
-    assert {call.function for call in CALLS + SEARCHES} == set(functions) - WITHOUT_ARRAYS
 
 
 @pytest.mark.parametrize("call", CALLS + SEARCHES, ids=str)

@@ -14,7 +14,7 @@ import pytest
 import polyspec as ps
 from polyspec._kernels import cpu
 from polyspec._kernels.jobs import JOB_TYPES
-from polyspec.cli.selftest_checks import checks
+from polyspec.cli.selftest.known_answers import known_answer_checks
 from tests.support import families
 from tests.support.backends import needs_kernels
 from tests.support.compare import DTYPES
@@ -73,7 +73,8 @@ def run_selftest_through(command, monkeypatch):
     monkeypatch.setattr(cpu, "_native", native, raising=False)
     monkeypatch.setattr(cpu, "TARGETS", ("piped",))
     monkeypatch.setenv("POLYSPEC_KERNELS", "piped")
-    assert [check.name for check in checks() if not check.passes(check.compute(check.batch))] == []
+    for check in known_answer_checks():
+        check.run(np.empty(0))
     assert set(launched) == set(JOB_TYPES)
 
 

@@ -4,7 +4,7 @@
 - `roots`, `roots_output`: ``polyspec roots``, and its output as text and JSON.
 - `scan`, `scan_output`: ``polyspec scan``, and its output.
 - `report`: ``polyspec report``.
-- `selftest`, `selftest_checks`: ``polyspec selftest``, and what it checks.
+- `selftest`: ``polyspec selftest``, with its checks and timings.
 - `output`: what the subcommands share in printing.
 - `readers`: files of coefficients.
 """

@@ -1,0 +1,184 @@
+"""A check of each kernel, on a problem whose answer comes from elsewhere."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+import polyspec as ps
+from polyspec._core.host import from_host, to_host
+from polyspec._core.namespaces import Array
+from polyspec._core.schur import HostArray
+from polyspec._kernels import SEVERAL_BLOCKS_DEGREE, all_variants
+from polyspec.cli.selftest.checks import Check, require
+from polyspec.cli.selftest.invariants import promised_error
+from polyspec.cli.selftest.samples import DTYPES, gaussian
+from polyspec.companions.internal import Bands
+from polyspec.montecarlo.internal import standard_normals
+
+_CPU_DEGREES = (4, 20, 100)
+"""The CPU's kernels have closed forms at the first, and lanes that share a row at the last."""
+
+_MAX_ROWS = 301
+"""Several blocks of threads, the last of them ragged."""
+
+_BATCH_WORK = 60_000
+"""Rows times squared degree, which leaves a few rows at degree 100."""
+
+_LARGEST_CONDITION = 1000
+"""About the largest condition number among the seeded Gaussian problems, which sets a tolerance."""
+
+_UNITY_TOLERANCE = 1e-14
+"""For the roots of ``z**n - 1``, which are perfectly conditioned."""
+
+_PLANTED_CHANGE = 1e-6
+"""The relative change in a constant term that the backward errors must measure."""
+
+_PLANTED_CHANGE_RTOL = 1e-4
+"""How well they must, which allows for terms of second order and for the rounding of the roots."""
+
+_STANDARD_ERRORS = 5
+"""How far the mean and the standard deviation of normal numbers may be from 0 and 1."""
+
+
+def layout_degrees(dtype: str, *tasks: str) -> list[int]:
+    """Return the degrees on both sides of each change of these tasks' CUDA variants."""
+    least = {
+        variant.sample_order
+        for variant in all_variants()
+        if variant.job_type.task in tasks and np.dtype(variant.dtype_char) == dtype
+    }
+    return sorted(least | {n - 1 for n in least if n > 1})
+
+
+def known_answer_checks(*, for_gpu: bool = False) -> Iterator[Check]:
+    """Yield checks that between them run every kernel in each of its forms."""
+
+    def degrees(dtype: str, *tasks: str) -> list[int]:
+        return layout_degrees(dtype, *tasks) if for_gpu else list(_CPU_DEGREES)
+
+    for dtype in DTYPES:
+        for n in degrees(dtype, "roots"):
+            yield _root_check("auto", n, dtype)
+            yield _root_check("aberth", n, dtype)
+        for n in degrees(dtype, "eigenvalues"):
+            yield _root_check("qr", n, dtype)
+            yield Check("eigvals", f"order {n}, {dtype}", functools.partial(_eigenvalues, n, dtype))
+    for dtype in ("float64", "complex128"):
+        for n in degrees(dtype, "errors", "residuals"):
+            yield from _backward_error_checks(n, dtype)
+    if for_gpu:
+        yield Check("polyroots", f"auto, degree {SEVERAL_BLOCKS_DEGREE}, float64", _high_degree)
+        yield from _backward_error_checks(SEVERAL_BLOCKS_DEGREE, "float64")
+    yield Check("polyroots", "auto, a tenfold root", _multiple_root)
+    yield Check("predicted_errors", "balancing, degree 10", _balancing)
+    yield Check("montecarlo.sample", "normal numbers", _sampling)
+
+
+def _distinct_rows(n: int) -> int:
+    return max(1, min(_MAX_ROWS, _BATCH_WORK // n**2) // 2)
+
+
+def _twice(
+    function: Callable[..., Array], rows: HostArray, like: Array, **options: Any
+) -> HostArray:
+    """Compute on two copies of a batch, which must give the same bits, and return one."""
+    batch = from_host(np.concatenate([rows, rows]), like)
+    first, second = np.split(to_host(function(batch, on_failure="ignore", **options)), 2)
+    require(np.isfinite(first), "a row failed")
+    require(first == second, "a row's result depends on its place in the batch")
+    return first
+
+
+def _require_same_sets(found: HostArray, expected: HostArray, tolerance: float) -> None:
+    """Require that, in each row, every number of either set is near one of the other."""
+    distances = abs(found[:, :, None] - expected[:, None, :]) / (1 + abs(expected[:, None, :]))
+    to_nearest_found = distances.min(axis=1)
+    to_nearest_expected = distances.min(axis=2)
+    worst = np.maximum(to_nearest_found, to_nearest_expected).max()
+    require(worst <= tolerance, f"an answer is off by {worst:.1e} (tolerance {tolerance:.1e})")
+
+
+def _gaussian_tolerance(n: int, dtype: str) -> float:
+    return _LARGEST_CONDITION * n * float(np.finfo(dtype).eps)
+
+
+def _roots_of_unity(n: int) -> HostArray:
+    return np.exp(2j * np.pi * np.arange(n) / n)
+
+
+def _root_check(method: str, n: int, dtype: str) -> Check:
+    """Compare the roots of Gaussian polynomials with NumPy's."""
+
+    def run(like: Array) -> None:
+        coeffs = gaussian((_distinct_rows(n), n + 1), dtype)
+        expected = np.array([polynomial.polyroots(row) for row in coeffs.astype(complex)])
+        found = _twice(ps.polyroots, coeffs, like, method=method)
+        _require_same_sets(found, expected, _gaussian_tolerance(n, dtype))
+
+    return Check("polyroots", f"{method}, degree {n}, {dtype}", run)
+
+
+def _eigenvalues(n: int, dtype: str, like: Array) -> None:
+    """Compare the eigenvalues of Gaussian matrices with NumPy's."""
+    matrices = gaussian((_distinct_rows(n), n, n), dtype)
+    expected = np.linalg.eigvals(matrices.astype(complex))
+    _require_same_sets(_twice(ps.eigvals, matrices, like), expected, _gaussian_tolerance(n, dtype))
+
+
+def _high_degree(like: Array) -> None:
+    """Solve ``z**n - 1``, at a degree for which several CUDA blocks share the row."""
+    n = SEVERAL_BLOCKS_DEGREE
+    coeffs = np.zeros((1, n + 1))
+    coeffs[0, 0] = -1
+    coeffs[0, n] = 1
+    found = to_host(ps.polyroots(from_host(coeffs, like), on_failure="ignore"))
+    _require_same_sets(found, _roots_of_unity(n)[None, :], _UNITY_TOLERANCE)
+
+
+def _backward_error_checks(n: int, dtype: str) -> Iterator[Check]:
+    """Change ``c (z**n - 1)`` by a known amount, and measure the roots of unity against it."""
+
+    def run(kind: str, expected: float, like: Array) -> None:
+        coeffs = np.zeros((_distinct_rows(n), n + 1), dtype)
+        coeffs[:, n] = gaussian((len(coeffs),), dtype)
+        coeffs[:, 0] = -coeffs[:, n] * (1 + _PLANTED_CHANGE)
+        found = _twice(ps.backward_error, coeffs, like, roots=_roots_of_unity(n), kind=kind)
+        worst = abs(found / expected - 1).max()
+        require(worst <= _PLANTED_CHANGE_RTOL, f"a planted error is measured {worst:.1e} off")
+
+    for kind, expected in {"minmax": _PLANTED_CHANGE, "rootwise": _PLANTED_CHANGE / 2}.items():
+        case = f"{kind}, degree {n}, {dtype}"
+        yield Check("backward_error", case, functools.partial(run, kind, expected))
+
+
+def _multiple_root(like: Array) -> None:
+    """Solve ``(z + 1)**10``, and check the sum of the roots: plain iteration gets it wrong."""
+    n = 10
+    binomials = [float(math.comb(n, k)) for k in range(n + 1)]
+    (roots,) = _twice(ps.polyroots, np.array([binomials]), like)
+    error = abs(math.fsum([*roots.real, n])) / n
+    require(error <= promised_error(n, float), f"the sum of the roots is off by {error:.1e}")
+
+
+def _balancing(like: Array) -> None:
+    """Balance companion matrices by their two bands, and compare with balancing them whole."""
+    n = 10
+    coeffs = gaussian((200, n + 1)) * 5.0 ** np.arange(n + 1)
+    balanced = ps.balance(ps.companion(coeffs)).matrix
+    expected = np.diagonal(balanced, offset=-1, axis1=1, axis2=2)
+    found = to_host(Bands.of(from_host(coeffs, like), workers=None).subdiagonal)[:, 1:]
+    require(found == expected, "the bands are not balanced as the whole matrix is")
+
+
+def _sampling(like: Array) -> None:
+    """Check the first two moments of the normal numbers, whose bits no device changes."""
+    draw = functools.partial(standard_normals, seed=0, first_sample=0, shape=(10_000, 21))
+    normals = to_host(draw(like=like))
+    margin = _STANDARD_ERRORS / math.sqrt(normals.size)
+    require(abs(normals.mean()) < margin, "the mean is not 0")
+    require(abs(normals.std() - 1) < margin, "the standard deviation is not 1")
+    require(normals == draw(like=np.empty(0)), "the numbers are not the CPU's")
