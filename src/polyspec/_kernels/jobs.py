@@ -37,6 +37,8 @@ class Job:
     """Whether several lanes or threads can work on one row."""
     strides_over_rows: ClassVar[bool] = False
     """Whether, under CUDA, the task shares out the rows among whole blocks by itself."""
+    runs_on_cpu: ClassVar[bool] = True
+    """Whether the kernel is built for the CPU too."""
     scratch_columns: ClassVar[int] = 0
     """What `columns` gives, if that is the same for every row."""
 
