@@ -13,12 +13,16 @@ from polyspec._core import dense, host
 from polyspec._core.host import to_host
 from polyspec._core.namespaces import namespace_of
 from polyspec._kernels import public_function
+from tests.support import gpu_simulator
 from tests.support.backends import open_backend
 from tests.support.compare import EPS, gaussian
 from tests.support.public_calls import CALLS, SEARCHES, assert_like_numpy
 
 LOOPED_OR_SILENT = ["qr", "svd", "svdvals", "eig", "eigvals", "pinv", "matrix_rank"]
 BY_LU = ["solve", "inv", "slogdet"]
+MAX_SYNCHRONISATIONS = 20
+"""For a small call. A round trip for each factorisation would take hundreds."""
+
 FACTORISING = {
     *(ps.pseudospectrum, ps.pole_sensitivity, ps.gramian_condition, ps.smallest_degree),
     *(ps.predictor_polynomial, ps.predictor_companion, ps.estimate_poles, ps.reduce_polynomial),
@@ -131,6 +135,16 @@ class TestPlacementOnCupy(Placement):
         monkeypatch.setattr(gpu.linalg, "svdvals", unconverged)
         (values,) = run(gpu.backend, dense.svdvals, np.diag([1.0, -2]))
         np.testing.assert_array_equal(values, [2, 1])
+
+
+@pytest.mark.cuda
+@pytest.mark.parametrize("call", CALLS + SEARCHES, ids=str)
+def test_no_public_call_gives_cusolver_a_small_matrix(backend, machine, call):
+    _, cost = gpu_simulator.measure(lambda: call.run(backend.asarray))
+    routines = {entry.name for entry in cost.log if isinstance(entry, gpu_simulator.LibraryCall)}
+    assert routines <= {*BY_LU, "gemm", "sort", "argsort"}
+    if call.function in FACTORISING:
+        assert cost.synchronisations <= MAX_SYNCHRONISATIONS
 
 
 @pytest.mark.parametrize("large_work", [1, dense._LARGE_WORK])

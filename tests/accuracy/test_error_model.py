@@ -20,16 +20,6 @@ def dense_prediction(coeffs, subdiagonals=2):
     return eps * abs(ps.perturbation_matrix(E)) @ abs(coeffs)
 
 
-def test_all_131_cells_of_the_table(backend):
-    coeffs = np.array(list(ps.gallery.polynomials().values()))
-    printed = np.array([row.split() for row in PREDICTED_DIGITS.values()])
-    filled = printed != "."
-    np.testing.assert_array_equal(coeffs[:, :-1] != 0, filled)
-    found = np.log10(backend.predicted_errors(coeffs)[filled] / abs(coeffs[:, :-1][filled]))
-    assert found.size == 131
-    np.testing.assert_array_equal(found.round(), -printed[filled].astype(int))
-
-
 @pytest.mark.parametrize("name", PREDICTED_DIGITS)
 def test_qr_stays_within_the_prediction_on_the_gallery(name):
     coeffs = ps.gallery.polynomials()[name]

@@ -117,7 +117,8 @@ def identity_like(like: Array, rows: int, columns: int | None = None) -> Array:
 
 def squared_norms(array: Array, axis: int | tuple[int, ...] = -1) -> Array:
     """Sum the squared moduli, which must be in range."""
-    return namespace_of(array).sum(abs(array) ** 2, axis=axis)
+    moduli = abs(array)
+    return namespace_of(array).sum(moduli * moduli, axis=axis)
 
 
 def qr(matrices: Array) -> QR:

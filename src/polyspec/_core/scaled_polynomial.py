@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 from polyspec._core.namespaces import Array, arange_like, namespace_of, precision_of
 from polyspec._core.scaling import EXPONENT_FLOOR, exponent_of
-from polyspec._core.split_complex import SplitComplex, ldexp
+from polyspec._core.split_complex import SplitComplex, divide, ldexp
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class ScaledPolynomial:
         for k in range(n - 1):
             # From each point, the envelope follows the steepest line to any later one.
             current = columns[-1]
-            slopes = (log_moduli[:, k + 1 :] - current) / distances[: n - k]
+            slopes = divide(log_moduli[:, k + 1 :] - current, distances[: n - k])
             following = current + xp.max(slopes, axis=1, keepdims=True)
             only_zeros_yet = current < EXPONENT_FLOOR
             columns.append(xp.where(only_zeros_yet, log_moduli[:, k + 1 : k + 2], following))

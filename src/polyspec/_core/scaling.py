@@ -18,6 +18,7 @@ from polyspec._core.namespaces import (
     Namespace,
     device_of,
     index_dtype,
+    is_single,
     namespace_of,
     precision_of,
 )
@@ -33,6 +34,10 @@ EXPONENT_FLOOR = NO_EXPONENT / 2
 
 _SATURATING_EXPONENT = 4096
 """A shift by this much takes any double to zero or infinity, and still fits an integer."""
+
+_SETTLED_BITS_DOUBLE = 20
+_SETTLED_BITS_SINGLE = 9
+"""The bits after the point that `settled` keeps: far fewer than a sum of logarithms gets right."""
 
 _NUMPY_TYPES = np.ndarray, np.generic
 
@@ -74,6 +79,16 @@ def finite_log2(x: Array) -> Array:
     """Return log2(x) to a few units in the last place for x > 0, and NO_EXPONENT for zero."""
     xp = namespace_of(x)
     return xp.where(x > 0, xp.log2(x), NO_EXPONENT)
+
+
+def settled(logarithm: Array) -> Array:
+    """Round a computed logarithm to a grid, so that one which should be whole or a half is.
+
+    Powers of two are common in data. After this, no library's last bits decide how their logarithms
+    round or compare.
+    """
+    bits = _SETTLED_BITS_SINGLE if is_single(logarithm) else _SETTLED_BITS_DOUBLE
+    return namespace_of(logarithm).round(logarithm * 2.0**bits) * 2.0**-bits
 
 
 def exponent_of(x: Array) -> Array:

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from polyspec._core.namespaces import Array, complex_dtype, is_complex, namespace_of
 from polyspec._core.scaling import exponent_of, times_power_of_two
 
@@ -63,8 +65,8 @@ class SplitComplex:
         b = select(rotate, SplitComplex(b.im, -b.re), b)
         slope = b.im / b.re
         denominator = b.re + b.im * slope
-        re = (a.re + a.im * slope) / denominator
-        im = (a.im - a.re * slope) / denominator
+        re = divide(a.re + a.im * slope, denominator)
+        im = divide(a.im - a.re * slope, denominator)
         return SplitComplex(re, im).scaled(a_exponent - b_exponent)
 
     def map(self, function: Callable[[Array], Array]) -> "SplitComplex":
@@ -119,6 +121,20 @@ class Decomposed(NamedTuple):
 
     mantissa: SplitComplex
     exponent: Array
+
+
+def divide(x: Array, divisor: Array | int) -> Array:
+    """Divide real numbers with one rounding, by a number or an array that broadcasts to x.
+
+    JAX would multiply by the reciprocal of any divisor that broadcasts, and PyTorch on CUDA by that
+    of a number.
+    """
+    if type(x) is np.ndarray:
+        return x / divisor
+    xp = namespace_of(x)
+    if isinstance(divisor, int):
+        return x / xp.full_like(x, divisor)
+    return x / xp.broadcast_to(divisor, x.shape)
 
 
 def select(mask: Array, chosen: SplitComplex, otherwise: SplitComplex) -> SplitComplex:

@@ -91,8 +91,9 @@ class Bands:
             xp.maximum(self.subdiagonal, self.last_column), axis=1, keepdims=True
         )
         exponent = exponent_of(largest_entry)
-        diagonal = times_power_of_two(self.subdiagonal, -exponent) ** 2
-        weights = times_power_of_two(self.last_column, -exponent) ** 2
+        # `square` multiplies. A power need not be exact, and then equal entries could leave a gap.
+        diagonal = xp.square(times_power_of_two(self.subdiagonal, -exponent))
+        weights = xp.square(times_power_of_two(self.last_column, -exponent))
         largest_diagonal = xp.max(diagonal, axis=1, keepdims=True)
         gaps = largest_diagonal - diagonal
         no_gap = gaps == 0
@@ -103,7 +104,7 @@ class Bands:
         for _ in range(_SECULAR_STEPS):
             distances = xp.where(no_gap, 1.0, x + gaps)
             value = total(far_weights / distances)
-            slope = total(far_weights / distances**2)
+            slope = total(far_weights / xp.square(distances))
             # One term, lumped_weight / (x + lumped_gap), has the same value and slope.
             lumped_distance = xp.where(slope > 0, value / slope, x)
             lumped_gap = xp.abs(lumped_distance - x)

@@ -14,7 +14,7 @@ from polyspec._core.namespaces import (
     precision_of,
 )
 from polyspec._core.scaled_polynomial import ScaledPolynomial
-from polyspec._core.scaling import EXPONENT_FLOOR, times_power_of_two
+from polyspec._core.scaling import EXPONENT_FLOOR, settled, times_power_of_two
 from polyspec._core.status import ON_FAILURE, OnFailure, Status, WithStatus, all_ok, flag
 from polyspec._kernels import borrow, public_function
 from polyspec.companions.monic import monic_blocks, monic_rows
@@ -144,7 +144,8 @@ def graded_bands(coeffs: Array) -> GradedBands:
     """Scale companion matrices by a diagonal similarity that is in range if the roots are."""
     xp = namespace_of(coeffs)
     p = ScaledPolynomial.of(coeffs)
-    log_scales = xp.concat([xp.round(p.envelope()[:, :-1]), p.exponent[:, -1:]], axis=1)
+    envelope = settled(p.envelope()[:, :-1])
+    log_scales = xp.concat([xp.round(envelope), p.exponent[:, -1:]], axis=1)
     lower_scales = log_scales[:, :-1]
     upper_scales = log_scales[:, 1:]
 

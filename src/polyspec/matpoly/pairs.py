@@ -10,6 +10,7 @@ from polyspec._core.dense import identity_like
 from polyspec._core.inputs import as_batch, as_matrices, as_matrix_polynomials, broadcast_together
 from polyspec._core.namespaces import Array, ArrayLike, namespace_of, precision_of
 from polyspec._core.results import same_fields
+from polyspec._core.scaling import settled
 from polyspec._core.status import (
     ON_FAILURE,
     OnFailure,
@@ -186,7 +187,7 @@ def _last_power_underflows(A: Array, X: Array, degree: int) -> Array:
     log_A = xp.log2(xp.max(abs(A), axis=(1, 2)))
     log_X = xp.log2(xp.max(abs(X), axis=(1, 2)))
     are_finite_and_nonzero = xp.isfinite(log_A + log_X)
-    log_last_power = degree * log_A + log_X
+    log_last_power = settled(degree * log_A + log_X)
     return are_finite_and_nonzero & (log_last_power < -precision_of(log_A).max_exponent)
 
 

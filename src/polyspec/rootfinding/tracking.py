@@ -27,6 +27,7 @@ from polyspec._core.namespaces import (
     namespace_of,
     to_double,
 )
+from polyspec._core.scaling import settled
 from polyspec._core.split_complex import SplitComplex
 from polyspec._core.status import OnFailure, Status, report_failures
 from polyspec._kernels import borrow, public_function
@@ -160,7 +161,7 @@ def _normalised(roots: Array) -> Array:
     log_moduli = xp.where(ordinary, xp.log2(moduli), 0.0)
     count = xp.sum(xp.astype(ordinary, moduli.dtype), axis=(1, 2), keepdims=True)
     mean = xp.sum(log_moduli, axis=(1, 2), keepdims=True) / xp.where(count > 0, count, 1.0)
-    scaled = SplitComplex.of(roots).scaled(-xp.round(mean)).join()
+    scaled = SplitComplex.of(roots).scaled(-xp.round(settled(mean))).join()
     return xp.where(xp.isfinite(scaled), scaled, xp.inf)
 
 
@@ -228,7 +229,8 @@ def _on_sphere(z: Array) -> _SpherePoints:
 def _squared_distances(first: _SpherePoints, second: _SpherePoints) -> Array:
     """Return the squared chordal distance between each pair of points of a row."""
     coordinates = zip(first, second, strict=True)
-    return sum((a[:, :, None] - b[:, None, :]) ** 2 for a, b in coordinates)
+    xp = namespace_of(first.x)
+    return sum(xp.square(a[:, :, None] - b[:, None, :]) for a, b in coordinates)
 
 
 def _assign(guesses: _Extrapolations, points: Array) -> Array:

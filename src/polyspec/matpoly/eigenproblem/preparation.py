@@ -75,7 +75,7 @@ def at_scale(coeffs: HostArray, log_scale: float) -> HostArray:
     """Return ``P(2**log_scale * w)``, divided so that its largest 2-norm is about 1."""
     scaled = rescale_variable(coeffs, coefficient_log_norms(coeffs), np.array([log_scale])).coeffs
     largest_norm = np.linalg.norm(scaled, 2, axis=(1, 2)).max()
-    return np.asarray(scaled / 2.0 ** np.round(np.log2(largest_norm)))
+    return np.asarray(ldexp(scaled, -np.round(np.log2(largest_norm))))
 
 
 def is_singular_polynomial(coeffs: HostArray, eps: float) -> bool:

@@ -115,13 +115,15 @@ class ModelFitter:
             allowance = self._misfit_allowance(samples, energy, fit, noise)
             genuine = ~fit.spurious_modes(allowance, partners)
 
+        strength = xp.sqrt(squared_norms(unit_amplitudes) / energy[:, None])
         krylov = KrylovFactor.of(poles, left, self.degree)
         modes = FittedModes(
             poles=poles,
             left=left,
             right=unit_amplitudes * symmetrised(fit.scales, partners),
             condition=InvertedFactor.of(krylov.triangle, all_ok(poles)).condition,
-            strength=xp.sqrt(squared_norms(unit_amplitudes) / energy[:, None]),
+            # A pair must tie exactly, or a library's last bits would choose which comes first.
+            strength=symmetrised(strength[:, :, None], partners)[:, :, 0],
             genuine=genuine,
         )
         residual = xp.sqrt(fit.squared_misfit / energy)

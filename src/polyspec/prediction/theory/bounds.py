@@ -219,6 +219,7 @@ def limit_gramian_bound(poles: Array) -> Array:
     beta_squared = xp.min(squares, axis=1)
     largest_smith_bound = xp.max(smith_bounds(poles, _limit_departure_squared(poles)), axis=1)
     row_norm_ratio = xp.sqrt((1 - beta_squared) / (1 - alpha_squared))  # of the rows of K
-    eta = n * (largest_smith_bound * row_norm_ratio - 1) + 2
+    excess = largest_smith_bound * row_norm_ratio - 1
+    eta = n * xp.where(excess < 0, 0.0, excess) + 2  # only rounding makes the excess negative
     printed_bound = (eta + xp.sqrt((eta - 2) * (eta + 2))) / 2
     return xp.where(is_stable(poles), printed_bound**2, xp.inf)

@@ -16,7 +16,7 @@ from polyspec._core.namespaces import (
     precision_of,
 )
 from polyspec._core.scaling import clamp, exponent_of, power_of_two
-from polyspec._core.split_complex import Decomposed, SplitComplex, select
+from polyspec._core.split_complex import Decomposed, SplitComplex, divide, select
 from polyspec.rootfinding.internal import expand_rows
 from polyspec.structure.companion_forms.confluent_nodes import ConfluentNodes
 
@@ -168,7 +168,7 @@ def _reciprocal_series(
             total = zero
             for power_sum, term in zip(power_sums, reversed(terms), strict=True):
                 total = total + power_sum * term
-            terms.append(SplitComplex(total.re / i, total.im / i))
+            terms.append(SplitComplex(divide(total.re, i), divide(total.im, i)))
             powers = powers * ratios
     return SplitComplex.of(_stack_columns(nodes, terms))
 
