@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from polyspec._kernels.constants import BLOCK_THREADS, WARP_THREADS
-from polyspec._kernels.cuda_layouts import Layout, row_bytes
+from polyspec._kernels.cuda_layouts import Layout, packed_bytes, row_bytes
 from polyspec._kernels.cuda_source import Rows
 from polyspec._kernels.jobs import EigenvaluesJob, Job
 
@@ -86,6 +86,12 @@ class Grid(NamedTuple):
                 return grid._replace(rows_per_block=BLOCK_THREADS, global_bytes=scratch_bytes)
             case Layout.WARP:
                 return grid._replace(block_threads=WARP_THREADS, shared_bytes=scratch_bytes)
+            case Layout.PACKED:
+                return grid._replace(
+                    block_threads=WARP_THREADS,
+                    shared_bytes=packed_bytes(job.dtype_char, job.n),
+                    global_bytes=scratch_bytes,
+                )
             case Layout.BLOCK:
                 blocks = _blocks_per_row(job, gpu)
                 partials_bytes = blocks * np.dtype(job.dtype_char.lower()).itemsize

@@ -59,8 +59,9 @@ class Variant(NamedTuple):
     @property
     def threads_per_row(self) -> int:
         """The threads that work on one row of a large batch."""
-        shared = {Layout.WARP: constants.WARP_THREADS, Layout.BLOCK: constants.BLOCK_THREADS}
-        return shared.get(self.layout, 1)
+        if self.layout in (Layout.WARP, Layout.PACKED):
+            return constants.WARP_THREADS
+        return constants.BLOCK_THREADS if self.layout is Layout.BLOCK else 1
 
     def source(self) -> str:
         """Return the whole source, with no file left to include."""

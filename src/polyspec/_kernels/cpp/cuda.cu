@@ -51,7 +51,7 @@ struct Assignment {
   }
 };
 
-#ifdef PS_LAYOUT_WARP
+#if defined(PS_LAYOUT_WARP) || defined(PS_LAYOUT_PACKED)
 extern __shared__ double shared_memory[];
 constexpr int kThreads = kWarpThreads;
 #else
@@ -92,6 +92,12 @@ extern "C" __global__ void __launch_bounds__(kThreads)
   PS_REAL* own = reinterpret_cast<PS_REAL*>(shared_memory);
   const Together<PS_REAL, Warp> team{{int(n), assignment.row(blockIdx.x)}, own, {}};
   assignment.run<PS_TASK>(team, job);
+
+#elif defined(PS_LAYOUT_PACKED)
+  if (!assignment.has_row(blockIdx.x)) return;
+  PS_REAL* own = scratch + blockIdx.x * length;
+  const Together<PS_REAL, Warp> team{{int(n), assignment.row(blockIdx.x)}, own, {}};
+  PS_TASK::run_packed(team, reinterpret_cast<PS_REAL*>(shared_memory), job);
 
 #elif defined(PS_LAYOUT_BLOCK)
   const int blocks = int(gridDim.x / uint32(teams));

@@ -79,6 +79,23 @@ PS_FN void solve_diagonal_blocks(const Team& team, const Matrix<Team, IsComplex>
   });
 }
 
+// Runs the QR algorithm on a packed copy of a Hessenberg matrix, in faster memory, and brings back
+// the diagonal blocks.
+template <class Team, bool IsComplex>
+PS_FN bool iterate_on_copy(const Matrix<Team, IsComplex>& h, typename Team::T* memory) {
+  Team team = h.team;
+  team.scratch = memory;
+  const Matrix<Team, IsComplex, PackedStorage> packed(team);
+  h.each_entry([&](int i, int j) {
+    if (i <= j + 1) packed.set(i, j, h(i, j));
+  });
+  const bool unconverged = FrancisIteration(packed).run();
+  team.each_item(0, h.n, [&](int i) {
+    for (int j = larger(i - 1, 0); j <= i + 1; ++j) h.set(i, j, packed(i, j));
+  });
+  return unconverged;
+}
+
 template <bool IsComplex>
 struct EigenvaluesTask {
   using TaskJob = EigenvaluesJob;
@@ -89,6 +106,17 @@ struct EigenvaluesTask {
 
   template <class Team>
   PS_FN static void run(Team team, const EigenvaluesJob& job) {
+    solve(team, job, [](const auto& h) { return FrancisIteration(h).run(); });
+  }
+
+  // For a warp, whose shared memory has room for a matrix in PackedStorage.
+  template <class Team>
+  PS_FN static void run_packed(Team team, typename Team::T* shared, const EigenvaluesJob& job) {
+    solve(team, job, [&](const auto& h) { return iterate_on_copy(h, shared); });
+  }
+
+  template <class Team, class F>
+  PS_FN static void solve(Team team, const EigenvaluesJob& job, F iterate) {
     using V = typename Team::V;
     using Number = typename Matrix<Team, IsComplex>::Number;
     const bool general = job.form == kGeneralMatrices;
@@ -99,10 +127,10 @@ struct EigenvaluesTask {
       h.each_entry([&](int i, int j) { h.set(i, j, select(usable, h(i, j), Number{})); });
     V status = usable ? splat<V>(kOk) : splat<V>(general ? kNonFinite : kOutOfRange);
 
-    h.balance(/*with_diagonal=*/general);
+    h.balance(/*is_companion=*/!general);
     const V scaling_exponent = h.scale_to(working_exponent<V>());
     if (general) h.reduce_to_hessenberg();
-    const Mask<V> unconverged = FrancisIteration<Team, IsComplex>(h).run();
+    const Mask<V> unconverged = iterate(h);
     status = unconverged ? splat<V>(kNoConvergence) : status;
 
     const ComplexColumn<Team> values(team);

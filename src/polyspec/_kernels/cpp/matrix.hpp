@@ -3,45 +3,34 @@
 #pragma once
 
 #include "balancing.hpp"
+#include "reflector.hpp"
 
 namespace polyspec::PS_TARGET {
 
-// The Householder matrix I - weight v v^H, v = (1, second, third), that takes (x, y, z) to
-// (image, 0, 0). It is exactly the identity where y and z are zero.
-template <class V, class Number>
-struct Reflector {
-  Number second;
-  Number third;
-  Number image;
-  V weight;
+// The two ways to store a matrix. Each gives its size in columns of n + 1 entries.
 
-  PS_FN Reflector(Number x, Number y, Number z) {
-    const V tail = larger(largest_part(y), largest_part(z));
-    const V exponent = exponent_field(larger(largest_part(x), tail));
-    const V unit = power_of_two(-exponent);  // so that no square is out of range
-    const V norm = square_root(squared(x * unit) + (squared(y * unit) + squared(z * unit)));
-    const V pivot = modulus(x * unit) + norm;
-    const Number direction = phase(x);
-    const Mask<V> is_identity = tail < Lanes<V>::tiny;
-    const Number scale = conjugate(direction) * (is_identity ? V{} : 1 / pivot);
-    second = y * unit * scale;
-    third = z * unit * scale;
-    weight = is_identity ? V{} : pivot / norm;
-    image = select(is_identity, x, -direction * (norm * power_of_two(exponent)));
-  }
+struct FullStorage {
+  // An odd row length keeps a column's entries out of each other's cache sets.
+  PS_FN static constexpr int columns(int n) { return (n + 1) | 1; }
+  PS_FN static int position(int n, int i, int j) { return i * columns(n) + j; }
+};
+
+// A Hessenberg matrix and its bulge: rows 0 to j + 3 of each column j. The columns start at
+// triangular numbers, so no more than two of a row's neighbouring entries share a memory bank.
+struct PackedStorage {
+  PS_FN static constexpr int columns(int n) { return (n + 9) / 2; }
+  PS_FN static int position(int, int i, int j) { return (j * (j + 7) >> 1) + i; }
 };
 
 // A row and a column of zeros border the matrix, so that every reflector can have three entries.
-template <class Team, bool IsComplex>
+template <class Team, bool IsComplex, class Storage = FullStorage>
 struct Matrix {
   using V = typename Team::V;
   using T = typename Team::T;
   using Number = decltype(read_number<IsComplex>(*(Team*)nullptr, nullptr, 0, 0));
   static constexpr int kParts = IsComplex ? 2 : 1;
 
-  // An odd row length keeps a column's entries out of each other's cache sets.
-  PS_FN static constexpr int row_length(int n) { return (n + 1) | 1; }
-  PS_FN static constexpr int columns(int n) { return kParts * row_length(n); }
+  PS_FN static constexpr int columns(int n) { return kParts * Storage::columns(n); }
 
   PS_FN static Number as_number(Complex<V> z) {
     if constexpr (IsComplex)
@@ -55,11 +44,11 @@ struct Matrix {
   Team team;
 
   PS_FN explicit Matrix(Team& owner) : n(owner.n), entries(owner.column(columns(n))), team(owner) {
-    team.each_item(0, kParts * (n + 1) * row_length(n), [&](int k) { entries.set(k, V{}); });
+    team.each_item(0, (n + 1) * columns(n), [&](int k) { entries.set(k, V{}); });
   }
 
   PS_FN Number operator()(int i, int j) const {
-    const int k = kParts * (i * row_length(n) + j);
+    const int k = kParts * Storage::position(n, i, j);
     if constexpr (IsComplex)
       return {entries.get(k), entries.get(k + 1)};
     else
@@ -67,7 +56,7 @@ struct Matrix {
   }
 
   PS_FN void set(int i, int j, Number value) const {
-    const int k = kParts * (i * row_length(n) + j);
+    const int k = kParts * Storage::position(n, i, j);
     if constexpr (IsComplex) {
       entries.set(k, value.re);
       entries.set(k + 1, value.im);
@@ -84,7 +73,7 @@ struct Matrix {
 
   // Stores what a reflector makes of the entries from (k, j) down that it was built on.
   PS_FN void set_image(int k, int j, Number image) const {
-    team.each_item(0, 1, [&](int) {
+    store_once(team, [&] {
       set(k, j, image);
       set(k + 1, j, Number{});
       set(k + 2, j, Number{});
@@ -93,9 +82,9 @@ struct Matrix {
 
   // Reflects rows k to k + 2, in columns first to last.
   PS_FN void reflect_rows(const Reflector<V, Number>& r, int k, int first, int last) const {
-    const Number second = -r.second * r.weight;
-    const Number third = -r.third * r.weight;
-    team.each_item(first, last + 1, [&](int j) {
+    const Number second = -r.weighted_second;
+    const Number third = -r.weighted_third;
+    team.each_item(first, last + 1, [&](int j) PS_INLINE {
       const Number x = (*this)(k, j);
       const Number y = (*this)(k + 1, j);
       const Number z = (*this)(k + 2, j);
@@ -108,9 +97,9 @@ struct Matrix {
 
   // Reflects columns k to k + 2, in rows first to last.
   PS_FN void reflect_columns(const Reflector<V, Number>& r, int k, int first, int last) const {
-    const Number second = -conjugate(r.second) * r.weight;
-    const Number third = -conjugate(r.third) * r.weight;
-    team.each_item(first, last + 1, [&](int i) {
+    const Number second = -conjugate(r.weighted_second);
+    const Number third = -conjugate(r.weighted_third);
+    team.each_item(first, last + 1, [&](int i) PS_INLINE {
       const Number x = (*this)(i, k);
       const Number y = (*this)(i, k + 1);
       const Number z = (*this)(i, k + 2);
@@ -121,36 +110,71 @@ struct Matrix {
     });
   }
 
-  // Parlett and Reinsch's balancing, with the diagonal counted in the norms or not.
-  // Where a row or a column is zero but for its diagonal entry, that entry is an eigenvalue, and
-  // this clears the other one too: so triangular matrices are solved exactly.
-  PS_FN void balance(bool with_diagonal) const {
+  // Parlett and Reinsch's balancing. Where a row or a column is zero but for its diagonal entry,
+  // that entry is an eigenvalue, and this clears the other one too: so triangular matrices are
+  // solved exactly.
+  PS_FN void balance(bool is_companion) const {
     bool changed = true;
     for (int pass = 0; changed && pass < most_balancing_passes(n); ++pass) {
       changed = false;
       PS_UNROLL
       for (int i = 0; i < n; ++i) {
-        V column_norm{};
-        V row_norm{};
-        team.each_item(0, n, [&](int j) {
-          if (j == i) return;
-          column_norm = column_norm + taxicab((*this)(j, i));
-          row_norm = row_norm + taxicab((*this)(i, j));
-        });
-        column_norm = team.total(column_norm);
-        row_norm = team.total(row_norm);
-        const Mask<V> isolated = (column_norm == 0) != (row_norm == 0);
-        const V diagonal = with_diagonal ? taxicab((*this)(i, i)) : V{};
-        const BalancingStep<V> step(column_norm + diagonal, row_norm + diagonal);
-        if (!any(step.gains || isolated)) continue;
-        changed = true;
-        team.each_item(0, n, [&](int j) {
-          if (j == i) return;
-          set(j, i, (*this)(j, i) * (isolated ? V{} : step.column_factor));
-          set(i, j, (*this)(i, j) * (isolated ? V{} : step.row_factor));
-        });
+        const bool has_three_entries = is_companion && i + 1 < n;
+        changed |= has_three_entries ? balance_companion_row(i) : balance_row(i, !is_companion);
       }
     }
+  }
+
+  // One step, on row and column i. It tells whether they changed in any lane.
+  PS_FN bool balance_row(int i, bool with_diagonal) const {
+    V column_norm{};
+    V row_norm{};
+    team.each_item(0, n, [&](int j) {
+      if (j == i) return;
+      column_norm = column_norm + taxicab((*this)(j, i));
+      row_norm = row_norm + taxicab((*this)(i, j));
+    });
+    const V diagonal = with_diagonal ? taxicab((*this)(i, i)) : V{};
+    const Factors factors = factors_for(team.total(column_norm), team.total(row_norm), diagonal);
+    if (!factors.change()) return false;
+    team.each_item(0, n, [&](int j) {
+      if (j == i) return;
+      set(j, i, (*this)(j, i) * factors.column);
+      set(i, j, (*this)(i, j) * factors.row);
+    });
+    return true;
+  }
+
+  // The same for any row of a companion matrix but the last, without visiting its zeros.
+  PS_FN bool balance_companion_row(int i) const {
+    const Number below = (*this)(i + 1, i);
+    const Number left = i > 0 ? (*this)(i, i - 1) : Number{};
+    const Number last = (*this)(i, n - 1);
+    const Factors factors = factors_for(taxicab(below), taxicab(left) + taxicab(last), V{});
+    if (!factors.change()) return false;
+    store_once(team, [&] {
+      set(i + 1, i, below * factors.column);
+      if (i > 0) set(i, i - 1, left * factors.row);
+      set(i, n - 1, last * factors.row);
+    });
+    return true;
+  }
+
+  struct Factors {
+    V column;
+    V row;
+    PS_FN bool change() const { return any(column != 1); }
+  };
+
+  PS_FN Factors factors_for(V column_norm, V row_norm, V diagonal) const {
+    // Most norms are within a factor of two already, and then no step gains.
+    if (all(column_norm < row_norm * 2 && row_norm < column_norm * 2))
+      return {splat<V>(1), splat<V>(1)};
+    return once(team, [&]() PS_INLINE {
+      const Mask<V> isolated = (column_norm == 0) != (row_norm == 0);
+      const BalancingStep<V> step(column_norm + diagonal, row_norm + diagonal);
+      return Factors{isolated ? V{} : step.column_factor, isolated ? V{} : step.row_factor};
+    });
   }
 
   // Scales the largest entry to about 2^exponent, and returns the exponent of the factor.
@@ -170,7 +194,9 @@ struct Matrix {
       const int lowest = n - 2 - (n - 3 - j) % 2;
       PS_UNROLL
       for (int k = lowest; k > j; k -= 2) {
-        const Reflector<V, Number> r((*this)(k, j), (*this)(k + 1, j), (*this)(k + 2, j));
+        const auto r = once(team, [&]() PS_INLINE {
+          return reflector(team, (*this)(k, j), (*this)(k + 1, j), (*this)(k + 2, j));
+        });
         set_image(k, j, r.image);
         reflect_rows(r, k, j + 1, n - 1);
         reflect_columns(r, k, 0, n - 1);
