@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support import gpu_simulator, reference_data
-from tests.support.backends import default_backends, open_backend
+from tests.support.backends import SIMULATED, default_backends, install_simulator, open_backend
 
 pytest_plugins = ["tests.support.must_run"]
 
@@ -18,15 +18,18 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     # Before any test module imports CuPy. If this fails, so does the run.
-    if "simulated" in (config.getoption("backend") or ()):
-        gpu_simulator.install()
+    for name in config.getoption("backend") or ():
+        if name in SIMULATED:
+            install_simulator(name)
 
 
 def pytest_generate_tests(metafunc):
     if "backend" in metafunc.fixturenames:
         names = metafunc.config.getoption("backend") or default_backends()
         if metafunc.definition.get_closest_marker("cuda"):
-            names = [name for name in names if name in ("cupy", "emulated", "simulated")]
+            names = [name for name in names if name in ("cupy", *SIMULATED)]
+        if not metafunc.definition.get_closest_marker("sanitize"):
+            names = [name for name in names if name != "sanitized"]
         metafunc.parametrize("backend", names, indirect=True)
 
 
@@ -52,6 +55,6 @@ def backend(request, monkeypatch):
 @pytest.fixture
 def machine(backend):
     """The simulated GPUs, with their settings and their log."""
-    if backend.name != "simulated":
+    if backend.name not in SIMULATED:
         pytest.skip("needs --backend simulated")
     return gpu_simulator.machine

@@ -90,6 +90,8 @@ def test_settings_reach_cupy(cupy, machine):
     machine.watchdog = True
     machine.free_bytes = 12345
     machine.largest_allocation = 800
+    machine.exceptions = {1: {"multiprocessors": 3}}
+    assert cupy.cuda.Device(1).attributes["MultiProcessorCount"] == 3
     attributes = cupy.cuda.Device().attributes
     assert (attributes["MultiProcessorCount"], attributes["KernelExecTimeout"]) == (7, 1)
     assert cupy.cuda.runtime.memGetInfo()[0] == 12345
@@ -126,6 +128,11 @@ def test_registers_and_shared_memory_limit_the_resident_blocks(cupy):
         kernel((1,), (1024,), (cupy.empty(50),))
 
 
+def run_script(script):
+    folder = Path(gpu_simulator.__file__).parents[1]
+    return subprocess.run([sys.executable, "-Bc", script], cwd=folder, capture_output=True)
+
+
 def test_a_script_ends_with_its_own_status(machine):
     script = """if True:
         import gpu_simulator
@@ -133,6 +140,26 @@ def test_a_script_ends_with_its_own_status(machine):
         kept = cupy.arange(5.0) @ cupy.ones((5, 2)), cupy.cuda.Stream(), cupy.cuda.Event()
         assert not any(name.startswith("polyspec") for name in __import__("sys").modules)
         raise SystemExit(int(kept[0][0]))"""
-    folder = Path(gpu_simulator.__file__).parents[1]
-    ended = subprocess.run([sys.executable, "-Bc", script], cwd=folder, capture_output=True)
+    ended = run_script(script)
     assert (ended.returncode, ended.stderr) == (10, b"")
+
+
+@pytest.mark.sanitize
+@pytest.mark.parametrize(
+    ("body", "report"),
+    [
+        ("out[t + 225] = 1;", b"use-after-poison"),
+        ("tile[t + 97] = 1;", b"heap-buffer-overflow"),
+        ("out[t] = t * 100000000;", b"signed integer overflow"),
+    ],
+)
+def test_the_sanitizers_end_the_process(backend, body, report):
+    if backend.name != "sanitized":
+        pytest.skip("needs --backend sanitized")
+    script = f"""if True:
+        import gpu_simulator.trials
+        gpu_simulator.install(sanitize=True)
+        gpu_simulator.trials.run_body({body!r})"""
+    ended = run_script(script)
+    assert ended.returncode != 0
+    assert report in ended.stderr

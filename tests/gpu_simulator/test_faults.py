@@ -118,6 +118,7 @@ def test_shuffling_changes_the_order_of_blocks_warps_and_lanes(machine):
         ("if (t < 31) __syncwarp();", "a lane that has exited"),
         ("out[t] = __ballot_sync(1, t);", "not in its own mask"),
         ("if (t) __syncwarp(); __syncthreads();", "waits elsewhere"),
+        ("if (t) { out[t] = 1; __syncthreads(); } tile[t] = 2; __syncthreads();", "different"),
         ("if (t == 9) __trap();", "trapped"),
         ('float x = t; asm("tanh.approx.f32 %0, %0;" : "+f"(x)); out[t] = x;', "not simulated"),
     ],

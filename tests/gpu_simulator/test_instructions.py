@@ -95,9 +95,9 @@ WARP_OPERATIONS = {
     "__any_sync(t < 8 ? 0xff : ~0xffu, t == 2)": LANES < 8,
     "__all_sync(~0u, t < 31) + 2 * __all_sync(~0u, t < 32)": 2,
     "__popc(t) + 10 * __ffs(t)": np.bitwise_count(LANES) + 10 * np.frexp(LANES & -LANES)[1],
-    "__syncthreads_count(t < 7) + 10 * __syncthreads_or(t == 1)": 17,
 }
 PTX_OPERATIONS = {
+    "__syncthreads_count(t < 7) + 10 * __syncthreads_or(t == 1)": 17,
     "t < 5 ? __activemask() : 0": 31 * (LANES < 5),
     "__match_any_sync(~0u, t / 4)": 15 << LANES // 4 * 4,
     "__reduce_add_sync(~0u, t) + __reduce_min_sync(~0u, t - 9)": 496 - 9,
@@ -113,6 +113,7 @@ def assert_lanes_compute(expressions):
         np.testing.assert_array_equal(row, expected, text)
 
 
+@pytest.mark.sanitize
 def test_warp_operations(machine):
     assert_lanes_compute(WARP_OPERATIONS)
 
@@ -121,12 +122,14 @@ def test_warp_operations_that_only_the_interpreter_has(machine):
     assert_lanes_compute(PTX_OPERATIONS)
 
 
+@pytest.mark.sanitize
 def test_lanes_meet_from_different_branches(machine):
     body = """if (t % 2) { tile[t] = t; __syncwarp(); out[t] = tile[t - 1]; }
         else { tile[t] = sqrt(1.0 * t * t); __syncwarp(); out[t] = -tile[t + 1]; }"""
     assert run_body(body)[:32].tolist() == np.where(LANES % 2, LANES - 1, -LANES - 1).tolist()
 
 
+@pytest.mark.sanitize
 @pytest.mark.parametrize("memory", ["out", "tile"])
 @pytest.mark.parametrize("integer", ["int", "unsigned long long"])
 def test_atomics(machine, memory, integer):

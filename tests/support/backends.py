@@ -16,9 +16,12 @@ import polyspec
 from polyspec._core.host import to_host
 from polyspec._kernels import cpu
 from polyspec._kernels.cuda_device import using_device
-from tests.support import cuda_double, gpu_simulator
+from tests.support import gpu_simulator
 
 needs_kernels = pytest.mark.skipif(not cpu.TARGETS, reason="the kernels are not built")
+
+SIMULATED = ("simulated", "sanitized")
+"""The real CuPy on simulated GPUs, which run our kernels as PTX or under the host's sanitizers."""
 
 
 @dataclasses.dataclass
@@ -80,6 +83,10 @@ def default_backends():
     return names
 
 
+def install_simulator(name):
+    gpu_simulator.install(sanitize=name == "sanitized")
+
+
 def open_backend(name, monkeypatch):
     """A name that ends in -api turns the kernels off."""
     library, without_kernels = name.removesuffix("-api"), name.endswith("-api")
@@ -97,13 +104,10 @@ def open_backend(name, monkeypatch):
         jax = importlib.import_module("jax")
         jax.config.update("jax_enable_x64", True)
         return Backend(name, jax.numpy, jax.devices(library[4:] or "cpu")[-1], cost)
-    if library in ("cupy", "emulated", "simulated"):
-        if library == "simulated":
-            gpu_simulator.install()
+    if library in ("cupy", *SIMULATED):
+        if library in SIMULATED:
+            install_simulator(library)
             gpu_simulator.machine.reset()
-        if library == "emulated":
-            cuda_double.install()
-            cuda_double.machine.reset()
         xp = importlib.import_module("array_api_compat.cupy")
         # The last device, which is not the current one if there are several.
         return Backend(name, xp, xp.cuda.Device(xp.cuda.runtime.getDeviceCount() - 1), cost)

@@ -15,6 +15,7 @@ serves any version: outside pytest, put this folder's parent on the path and imp
 
 Under ``pytest --backend simulated`` the fixture `machine` gives the `Machine`, freshly reset, and
 skips the test on any other backend. Mark such a test `cuda`, so that it runs on no CPU backend.
+One that is marked `sanitize` too also runs under ``--backend sanitized``; see sanitizers.py.
 
 `machine`
     The `Machine`. Set its fields to choose the hardware, to run out of memory, or to turn off the

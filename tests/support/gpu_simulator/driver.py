@@ -40,10 +40,14 @@ class _Function:
     kernel: Any
     opted_in_bytes: int | None = None
 
+    @property
+    def gpu(self):
+        return machine.of(self.module.device)
+
     def resident_warps(self):
         """Count the warps whose registers fit in a multiprocessor."""
         registers = self.kernel.registers + -self.kernel.registers % _REGISTER_GRAIN
-        warps = machine.registers_per_multiprocessor // (_LANES * registers)
+        warps = self.gpu.registers_per_multiprocessor // (_LANES * registers)
         return warps - warps % _SCHEDULERS
 
     def max_threads(self):
@@ -51,20 +55,20 @@ class _Function:
 
     def max_dynamic_shared_bytes(self):
         if self.opted_in_bytes is None:
-            return machine.shared_bytes_per_block - self.kernel.shared_bytes
+            return self.gpu.shared_bytes_per_block - self.kernel.shared_bytes
         return self.opted_in_bytes
 
     def resident_blocks(self, threads, dynamic_shared_bytes):
         if threads > self.max_threads() or dynamic_shared_bytes > self.max_dynamic_shared_bytes():
             return 0
         warps = -(-threads // _LANES)
-        reserved_bytes = machine.attributes()["ReservedSharedMemoryPerBlock"]
+        reserved_bytes = self.gpu.attributes()["ReservedSharedMemoryPerBlock"]
         shared_bytes = self.kernel.shared_bytes + dynamic_shared_bytes + reserved_bytes
         return min(
-            machine.blocks_per_multiprocessor,
-            machine.threads_per_multiprocessor // (_LANES * warps),
+            self.gpu.blocks_per_multiprocessor,
+            self.gpu.threads_per_multiprocessor // (_LANES * warps),
             self.resident_warps() // warps,
-            machine.shared_bytes_per_multiprocessor // shared_bytes,
+            self.gpu.shared_bytes_per_multiprocessor // shared_bytes,
         )
 
     def check(self, request):
@@ -79,7 +83,7 @@ class _Function:
             raise KernelFault(f"a block can ask for {self.max_dynamic_shared_bytes()} shared bytes")
         if request.cooperative:
             resident = self.resident_blocks(request.threads, request.shared_bytes)
-            limit = machine.cooperative_launch * machine.multiprocessors * resident
+            limit = self.gpu.cooperative_launch * self.gpu.multiprocessors * resident
             if request.blocks > limit:
                 raise KernelFault(f"a cooperative launch can have at most {limit} blocks")
 
@@ -87,7 +91,7 @@ class _Function:
 class Driver:
     """Its methods have the names and the arguments of `cupy.cuda.driver`."""
 
-    def __init__(self, runtime, load_own_kernel=interpreted_kernel):
+    def __init__(self, runtime, load_own_kernel):
         self._runtime = runtime
         self._load_own_kernel = load_own_kernel
         self._objects = [None]  # modules and functions, by handle
@@ -137,7 +141,7 @@ class Driver:
     def funcSetAttribute(self, handle, attribute, value):
         function = self._objects[handle]
         if attribute == _Attribute.MAX_DYNAMIC_SHARED_BYTES:
-            limit = machine.shared_bytes_per_block_opt_in - function.kernel.shared_bytes
+            limit = function.gpu.shared_bytes_per_block_opt_in - function.kernel.shared_bytes
             if value > limit:
                 raise KernelFault(f"{function.name} can opt in to at most {limit} shared bytes")
             function.opted_in_bytes = value

@@ -12,7 +12,7 @@ from . import control_flow, native, ptx
 from .assembler import SPECIAL_REGISTERS, Assembly
 from .native import NOWHERE
 
-_USUAL_REGISTERS = 32
+USUAL_REGISTERS = 32
 """For a kernel that never met the assembler, as CuPy's own do not."""
 
 
@@ -55,7 +55,7 @@ class InterpretedKernel:
         function = module.functions[name]
         assembly = Assembly(module, name)
         logged = re.search(rf"// {re.escape(name)} uses (\d+) registers", text)
-        self.registers = int(logged[1]) if logged else _USUAL_REGISTERS
+        self.registers = int(logged[1]) if logged else USUAL_REGISTERS
         self.max_threads = function.max_threads
         self.shared_bytes = assembly.shared.padded_bytes
         self.local_bytes = assembly.local.padded_bytes

@@ -3,11 +3,12 @@
 import ctypes
 import mmap
 import types
+import weakref
 from typing import NamedTuple
 
 import numpy as np
 
-from . import native
+from . import native, sanitizers
 from .settings import current, machine
 
 _POISON = 0xFF
@@ -30,13 +31,16 @@ allocations = {}
 
 
 def _open_region(address, size, device):
-    if size <= _MAX_POISONED_BYTES:
-        ctypes.memset(address, _POISON, size)
     native.interpreter().add_region(address, size, device)
+    if size <= _MAX_POISONED_BYTES:
+        sanitizers.set_accessible(address, size, True)
+        ctypes.memset(address, _POISON, size)
 
 
-def _close_region(address):
+def _close_region(address, size):
     native.interpreter().remove_region(address)
+    if size <= _MAX_POISONED_BYTES:
+        sanitizers.set_accessible(address, size, False)
 
 
 def allocate(size, device):
@@ -48,8 +52,11 @@ def allocate(size, device):
 
 
 def release(address):
-    _close_region(address)
-    allocations.pop(address, None)
+    if address:
+        pages = allocations.pop(address).pages
+        native.interpreter().remove_region(address)
+        # The host may be given these addresses next.
+        sanitizers.set_accessible(address, min(pages.size, _MAX_POISONED_BYTES), True)
 
 
 def device_holding(address):
@@ -77,11 +84,8 @@ class _Lease:
 
     def __init__(self, chunk, size):
         self.chunk = chunk
-        self.close = native.interpreter().remove_region  # the module may be gone before we are
         _open_region(chunk.ptr, size, chunk.device_id)
-
-    def __del__(self):
-        self.close(self.chunk.ptr)
+        weakref.finalize(self, _close_region, chunk.ptr, size).atexit = False
 
 
 def guard_default_pool(cupy):
@@ -90,12 +94,12 @@ def guard_default_pool(cupy):
 
     def reserve(size):
         memory = cuda.Memory(size)
-        _close_region(memory.ptr)
+        _close_region(memory.ptr, size)
         return cuda.MemoryPointer(memory, 0)
 
     class GuardedPool(cuda.MemoryPool):
         def malloc(self, size):
-            if size > machine.largest_allocation:
+            if size > machine.of(current.device).largest_allocation:
                 raise cuda.memory.OutOfMemoryError(size, self.total_bytes())
             if size == 0:
                 return super().malloc(0)

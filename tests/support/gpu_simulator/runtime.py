@@ -61,22 +61,22 @@ class Runtime:
         current.device = device
 
     def deviceGetAttribute(self, attribute, device):
-        return machine.attributes().get(self._attribute_names[attribute], 0)
+        return machine.of(device).attributes().get(self._attribute_names[attribute], 0)
 
     def device_attributes(self, device):
         """Stands in for the function behind `Device.attributes`, which would cache them."""
-        attributes = machine.attributes()
+        attributes = machine.of(device).attributes()
         names = (name for name in self._attribute_names.values() if "ComputeCapability" not in name)
         return {name: attributes.get(name, 0) for name in names}
 
     def getDeviceProperties(self, device):
-        attributes = machine.attributes()
+        attributes = machine.of(device).attributes()
         return {
             "name": b"simulated GPU",
             "major": attributes["ComputeCapabilityMajor"],
             "minor": attributes["ComputeCapabilityMinor"],
-            "multiProcessorCount": machine.multiprocessors,
-            "totalGlobalMem": machine.total_bytes,
+            "multiProcessorCount": attributes["MultiProcessorCount"],
+            "totalGlobalMem": machine.of(device).total_bytes,
             "warpSize": attributes["WarpSize"],
         }
 
@@ -86,7 +86,8 @@ class Runtime:
     # Memory
 
     def memGetInfo(self):
-        return machine.free_bytes, machine.total_bytes
+        settings = machine.of(current.device)
+        return settings.free_bytes, settings.total_bytes
 
     def malloc(self, size):
         return memory.allocate(size, current.device)

@@ -49,6 +49,9 @@ class Machine:
     last_block_only: bool = False
     """Skip the other blocks of our kernels, to try a grid that is too large to run."""
 
+    exceptions: dict = dataclasses.field(default_factory=dict)
+    """The settings in which a device differs, such as ``{1: {"multiprocessors": 2}}``."""
+
     log: list = dataclasses.field(default_factory=list, repr=False)
 
     def reset(self):
@@ -59,6 +62,11 @@ class Machine:
         for device in range(self.devices):
             with cupy.cuda.Device(device):
                 cupy.get_default_memory_pool().free_all_blocks()
+
+    def of(self, device):
+        """Return the settings of one device."""
+        changes = self.exceptions.get(device)
+        return dataclasses.replace(self, **changes) if changes else self
 
     @property
     def launches(self):

@@ -131,10 +131,16 @@ class GridRunner {
   bool release_barrier(Block& block) {
     block.arrivals = 0;
     block.votes = 0;
+    int barrier = kNowhere;
     for (Warp& warp : block.warps) {
       if (!warp.at_collective.empty()) report_missing_lanes(warp);
       for (const Path& path : warp.at_barrier) {
-        const Instruction& instruction = launch_.instructions[path.instruction];
+        if (block.arrivals && path.instruction != barrier) {
+          launch_.faulting_instruction = path.instruction;
+          throw Fault{"the threads of a block wait at different barriers"};
+        }
+        barrier = path.instruction;
+        const Instruction& instruction = launch_.instructions[barrier];
         block.arrivals += std::popcount(path.lanes);
         if (!instruction.result_count) continue;
         const u64* predicate = warp[instruction.operands[instruction.operand_count - 1]];
