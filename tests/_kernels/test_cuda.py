@@ -194,8 +194,8 @@ def test_offsets_past_32_bits(backend, machine):
     machine.last_block_only = True
     row = gaussian((1, 96), np.float32)
     with backend.device:
-        coeffs = backend.xp.empty((2**19, 96), dtype=np.float32)
-        coeffs[-BLOCK_THREADS:] = backend.asarray(row)
+        coeffs = backend.xp.empty((2**19 + 1, 96), dtype=np.float32)
+        coeffs[-1:] = backend.asarray(row)
         found = fetch(launcher_for(coeffs).companion_eigenvalues(coeffs, workers=1).values[-1])
     assert len(machine.launches) == 1
     assert_same_bits(found, backend.polyroots(row, method="qr")[0])
