@@ -201,13 +201,25 @@ def test_offsets_past_32_bits(backend, machine):
     assert_same_bits(found, backend.polyroots(row, method="qr")[0])
 
 
+FACTORISING_ON_THE_HOST = {
+    ps.gramian_condition: 3,
+    ps.pole_sensitivity: 4,
+    ps.predictor_companion: 2,
+    ps.predictor_polynomial: 2,
+    ps.pseudospectrum: PER_PASS,
+}
+"""The synchronisations of the calls that send stacks of small matrices there and back."""
+
+
 @pytest.mark.parametrize("call", CALLS, ids=str)
 @pytest.mark.parametrize("single", [False, True])
 def test_calls_keep_their_device_and_synchronise_as_documented(backend, call, single):
     results = call.run(backend.asarray, copies=100, single=single)
     if backend.name in SIMULATED:
-        assert simulated.bytes_read == simulated.synchronisations  # each reads one flag
-        assert call.synchronisations in (simulated.synchronisations, PER_PASS)
+        expected = FACTORISING_ON_THE_HOST.get(call.function, call.synchronisations)
+        assert expected in (simulated.synchronisations, PER_PASS)
+        if call.function not in FACTORISING_ON_THE_HOST:  # each reads a flag or a count
+            assert simulated.bytes_read <= 8 * simulated.synchronisations
     assert_like_numpy(call, (backend.fetch(result)[:2] for result in results), single=single)
 
 
