@@ -10,7 +10,7 @@ from typing import NamedTuple
 from polyspec._kernels import constants
 from polyspec._kernels.constants import SOURCE_FOLDER
 from polyspec._kernels.cuda_layouts import Layout, layout_for
-from polyspec._kernels.jobs import JOB_TYPES, Job
+from polyspec._kernels.jobs import JOB_TYPES, Job, RootsJob
 
 KERNEL_NAME = "run_task"
 
@@ -95,7 +95,16 @@ def variants_for(job_type: type[Job], dtype_char: str, n: int) -> tuple[Variant,
     layout = layout_for(job_type, dtype_char, n)
     order = n if layout is Layout.REGISTERS else 0
     variant = Variant(job_type=job_type, dtype_char=dtype_char, layout=layout, order=order)
-    return (variant,)
+    if not _sets_hard_rows_aside(variant, n):
+        return (variant,)
+    return variant._replace(rows=Rows.EASY), variant._replace(rows=Rows.HARD)
+
+
+def _sets_hard_rows_aside(variant: Variant, n: int) -> bool:
+    if variant.job_type is not RootsJob or n <= _FORMULA_DEGREE:
+        return False
+    # Doubles start in mixed precision. A hard row of floats matters only if it shares its warp.
+    return variant.dtype_char in "dD" or variant.threads_per_row == 1
 
 
 def all_variants() -> Iterator[Variant]:

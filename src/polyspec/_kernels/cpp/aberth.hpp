@@ -2,8 +2,13 @@
 #pragma once
 
 #include "evaluators.hpp"
+#include "starts.hpp"
 
 namespace polyspec::PS_TARGET {
+
+// The most sweeps of a GPU's first launch, where a slow row would hold up the others of its warp.
+// Empirical.
+constexpr int kEasySweeps = 16;
 
 // The approximations to the roots.
 template <class Team>
@@ -17,6 +22,39 @@ struct Iterates {
   typename Team::Column error_estimate;  // relative; kMoving until the root has converged
 
   PS_FN explicit Iterates(Team& team) : z(team), error_estimate(team.column()) {}
+
+  PS_FN void set_moving(const Team& team, Mask<S> rows) const {
+    const V estimate = team.spread(rows ? splat<S>(kMoving) : S{});
+    team.each_vector(0, team.n, [&](int j) { error_estimate.store(j, estimate); });
+  }
+
+  // Moves each root by its relative error estimate, raised to `at_least` and then capped. By itself
+  // Aberth's iteration cannot separate equal roots, or leave the real axis.
+  PS_FN void perturb(const Team& team, T at_least) const {
+    const T cap = T(1) / (kPerturbationDivisor * team.n);
+    each_direction(team, [&](int j, Complex<V> direction) {
+      const Complex<V> old = z.load(j);
+      const V amount = clamp(error_estimate.load(j), at_least, cap);
+      z.store(j, fused(old, direction * amount, old));
+    });
+  }
+
+  // For starts of unknown accuracy, by an amount that one step can undo.
+  PS_FN void perturb_starts(const Team& team) const {
+    const V amount = splat<V>(square_root(Lanes<T>::eps));
+    team.each_vector(0, team.n, [&](int j) { error_estimate.store(j, amount); });
+    perturb(team, /*at_least=*/0);
+  }
+
+  // Replaces the starts by given(j), where that is in range.
+  template <class Evaluator, class F>
+  PS_FN void take_starts(const Team& team, const Evaluator& evaluator, F given) const {
+    team.each_vector(0, team.n, [&](int j) {
+      const Complex<V> start = given(j);
+      z.store(j, select(evaluator.can_evaluate_at(start), start, z.load(j)));
+    });
+    perturb_starts(team);
+  }
 
   PS_FN Mask<S> any_moving(const Team& team) const {
     return count_where(team, [&](int j) { return error_estimate.load(j) < 0; }) > 0;
@@ -74,21 +112,23 @@ struct Iterates {
   template <class Evaluator>
   PS_FN void sweep(const Team& team, const Evaluator& evaluator,
                    const ComplexColumn<Team>& next) const {
-    constexpr int at_once = Evaluator::kPointsAtOnce;
-    team.each_vector(0, (team.n + at_once - 1) / at_once, [&](int position) {
-      int j = position * at_once;
-      if constexpr (at_once == 2) {
-        const int partner = j + Team::kIndicesPerVector;
-        if (partner < team.n && any(moving_at(team, partner))) {
-          if (any(moving_at(team, j))) return step(team, evaluator, {j, partner}, next);
-          j = partner;
+    if constexpr (Team::kGpuThreads) {
+      team.each_where([&](int j) { return moving_at(team, j); },
+                      [&](int j) { step(team, evaluator, {j}, next); });
+    } else {
+      constexpr int at_once = Evaluator::kPointsAtOnce;
+      team.each_vector(0, (team.n + at_once - 1) / at_once, [&](int position) {
+        int j = position * at_once;
+        if constexpr (at_once == 2) {
+          const int partner = j + Team::kIndicesPerVector;
+          if (partner < team.n && any(moving_at(team, partner))) {
+            if (any(moving_at(team, j))) return step(team, evaluator, {j, partner}, next);
+            j = partner;
+          }
         }
-      }
-      if (any(moving_at(team, j)))
-        step(team, evaluator, {j}, next);
-      else if (!Team::kUpdatesInPlace)
-        next.store(j, z.load(j));
-    });
+        if (any(moving_at(team, j))) step(team, evaluator, {j}, next);
+      });
+    }
   }
 
   // Gathers the moving roots at the front, so that they fill whole vectors.
@@ -105,6 +145,8 @@ struct Iterates {
   template <class Evaluator>
   PS_FN void iterate(const Team& team, const Evaluator& evaluator, int max_sweeps,
                      const ComplexColumn<Team>& spare) const {
+    if constexpr (!Team::kUpdatesInPlace)
+      team.each_vector(0, team.n, [&](int j) { spare.store(j, z.load(j)); });
     for (int done = 0; done < max_sweeps && any(any_moving(team)); ++done) {
       if constexpr (Team::kPacksMovingRoots) pack(team);
       sweep(team, evaluator, Team::kUpdatesInPlace ? z : spare);

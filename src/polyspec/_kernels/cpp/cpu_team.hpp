@@ -14,7 +14,7 @@ struct AlongRow : OneRow<Real<Lane>> {
   static constexpr int kIndicesPerVector = kWidth;
   static constexpr bool kUpdatesInPlace = true;
   static constexpr bool kPacksMovingRoots = true;
-  static constexpr bool kVisitsMovingRoots = false;
+  static constexpr bool kGpuThreads = false;
 
   T* scratch;
   const int* cancel;

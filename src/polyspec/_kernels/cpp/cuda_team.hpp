@@ -14,7 +14,7 @@ namespace polyspec::PS_TARGET {
 // so that its accesses coalesce.
 template <class Number>
 struct OneThread : AcrossRows<Number, int, Fixed<kWarpThreads>> {
-  static constexpr bool kVisitsMovingRoots = true;
+  static constexpr bool kGpuThreads = true;
 
   unsigned working_lanes;
 
@@ -47,7 +47,7 @@ struct Together : OneRow<Number> {
   using Column = typename AcrossRows<Number>::Column;
   static constexpr bool kUpdatesInPlace = false;
   static constexpr bool kPacksMovingRoots = false;
-  static constexpr bool kVisitsMovingRoots = true;
+  static constexpr bool kGpuThreads = true;
 
   T* scratch;
   Threads threads;

@@ -15,15 +15,21 @@ struct StepTerms {
   Complex<V> repulsion;  // z times the sum of 1 / (z - z_k)
 };
 
-// Adds 1 / gap to a sum, or nothing for the zero gap between a root and itself.
+// About 1 / |gap|^2, and finite for the zero gap between a root and itself.
 template <class V>
-PS_FN Complex<V> add_reciprocal(Complex<V> sum, Complex<V> gap) {
-  const V square = fused(gap.re, gap.re, fused(gap.im, gap.im, splat<V>(Lanes<V>::tiny)));
-  return fused(conjugate(gap), rough_reciprocal(square), sum);
+PS_FN V inverse_square(Complex<V> gap) {
+  return rough_reciprocal(fused(gap.re, gap.re, fused(gap.im, gap.im, splat<V>(Lanes<V>::tiny))));
 }
 
-// Horner's rule, on the coefficients scaled to the middle of the range.
-template <class Team, bool IsComplex>
+// Adds 1 / gap to a sum, or nothing for a zero gap.
+template <class V>
+PS_FN Complex<V> add_reciprocal(Complex<V> sum, Complex<V> gap) {
+  return fused(conjugate(gap), inverse_square(gap), sum);
+}
+
+// Horner's rule, on the coefficients scaled to the middle of the range. Compensating its value
+// alone costs a third of CompensatedEvaluator, and is enough where p' is not lost in rounding.
+template <class Team, bool IsComplex, bool CompensatesValue = false>
 struct PlainEvaluator {
   using T = typename Team::T;
   using V = typename Team::V;
@@ -44,7 +50,7 @@ struct PlainEvaluator {
   static constexpr T kEarlyStop = sizeof(T) == 8 ? 0x1p-40 : 0x1p-22;
 
   ComplexColumn<Team> coefficients;
-  Column moduli;
+  Column moduli;     // of complex coefficients
   Mask<S> in_range;  // the rows that this arithmetic can solve
   V early_stop;      // kEarlyStop in the rows with good starts, and zero in the others
 
@@ -53,17 +59,27 @@ struct PlainEvaluator {
       : coefficients(team), moduli(team.column()) {
     const int n = team.n;
     early_stop = team.spread(good_starts ? splat<S>(kEarlyStop) : S{});
-    in_range = span < 2 * kCoefficientExponent &&
-               p.smallest_root_negated_exponent() < kRootExponent &&
-               p.largest_root_exponent(n) < kRootExponent;
+    in_range = can_solve(p, n, span);
     const V centre = team.spread(nearest_integer(in_range ? top - span * T(0.5) : top));
     team.each_vector(0, n + 1, [&](int k) {
       const Complex<V> mantissa = p.mantissa.load(k);
       const V scale = power_of_two(p.exponent.load(k) - centre);
       coefficients.store(k, mantissa * scale);
-      const V size = IsComplex ? square_root(squared(mantissa)) : magnitude(mantissa.re);
-      moduli.store(k, size * scale);
+      if (IsComplex) moduli.store(k, square_root(squared(mantissa)) * scale);
     });
+  }
+
+  // For coefficients that are in range already, and good starts. A real row gives only `re`.
+  PS_FN PlainEvaluator(Team team, const ComplexColumn<Team>& scaled, T early_stop_below)
+      : coefficients(scaled), moduli(team.column()), in_range(true), early_stop(early_stop_below) {
+    if (!IsComplex) return;
+    team.each_vector(0, team.n + 1,
+                     [&](int k) { moduli.store(k, square_root(squared(scaled.load(k)))); });
+  }
+
+  PS_FN static Mask<S> can_solve(const Polynomial<Team>& p, int n, S span) {
+    return span < 2 * kCoefficientExponent && p.smallest_root_negated_exponent() < kRootExponent &&
+           p.largest_root_exponent(n) < kRootExponent;
   }
 
   PS_FN Mask<V> can_evaluate_at(Complex<V> z) const {
@@ -82,12 +98,16 @@ struct PlainEvaluator {
     Complex<V> x[Count];  // z or 1 / z
     V radius[Count];      // |x|
     Complex<V> value[Count];
+    [[maybe_unused]] Complex<V> compensation[Count];
     Complex<V> derivative[Count];
     V bound[Count];  // the sum of |a_k| |x|^k
     Complex<V> reciprocal_sum[Count];
     // The entry that step k of Horner's rule takes for point i.
     const auto entry = [&](int i, Column column, int k) {
-      return square[i] > 1 ? team.spread(column.get(k)) : team.spread(column.get(n - k));
+      if constexpr (Team::kGpuThreads)
+        return column.get((square[i] > 1 ? 0 : n) + (square[i] > 1 ? 1 : -1) * k);
+      else
+        return square[i] > 1 ? team.spread(column.get(k)) : team.spread(column.get(n - k));
     };
     PS_UNROLL_ALWAYS
     for (int i = 0; i < Count; ++i) {
@@ -96,33 +116,39 @@ struct PlainEvaluator {
       x[i] = select(square[i] > 1, conjugate(z[i]) * inverse, z[i]);
       radius[i] = rough_square_root(smaller(inverse, square[i]));
       value[i] = {entry(i, coefficients.re, 0), IsComplex ? entry(i, coefficients.im, 0) : V{}};
-      bound[i] = entry(i, moduli, 0);
+      bound[i] = IsComplex ? entry(i, moduli, 0) : magnitude(value[i].re);
     }
-    PS_UNROLL
+    PS_UNROLL_HOT
     for (int k = 1; k <= n; ++k) {
       PS_UNROLL_ALWAYS
       for (int i = 0; i < Count; ++i) {
-        const V a = entry(i, coefficients.re, k);
+        const Complex<V> a{entry(i, coefficients.re, k),
+                           IsComplex ? entry(i, coefficients.im, k) : V{}};
         derivative[i] = fused(derivative[i], x[i], value[i]);
-        if constexpr (IsComplex) {
-          value[i] = fused(value[i], x[i], Complex<V>{a, entry(i, coefficients.im, k)});
-          bound[i] = fused(bound[i], radius[i], entry(i, moduli, k));
+        if constexpr (CompensatesValue) {
+          const auto sum = multiply_add<V>({value[i], compensation[i]}, x[i], {a});
+          value[i] = sum.high;
+          compensation[i] = sum.low;
         } else {
-          value[i] = fused(value[i], x[i], a);
-          bound[i] = fused(bound[i], radius[i], magnitude(a));
+          value[i] = IsComplex ? fused(value[i], x[i], a) : fused(value[i], x[i], a.re);
         }
+        bound[i] = fused(bound[i], radius[i], IsComplex ? entry(i, moduli, k) : magnitude(a.re));
         const Complex<V> gap = z[i] - spread(team, roots.get(k - 1));
         reciprocal_sum[i] = add_reciprocal(reciprocal_sum[i], gap);
       }
     }
     PS_UNROLL_ALWAYS
     for (int i = 0; i < Count; ++i) {
+      constexpr T eps = Lanes<T>::eps;
+      if constexpr (CompensatesValue) value[i] = value[i] + compensation[i];
       const V scale = power_of_two(-exponent_field(bound[i]));
       const Complex<V> scaled = value[i] * scale;
       const Complex<V> slope = derivative[i] * x[i] * scale;
       terms[i].value = scaled;
       terms[i].slope = select(square[i] > 1, scaled * splat<V>(n) - slope, slope);
-      terms[i].noise_level = bound[i] * scale * (kPlainNoiseFactor * n * Lanes<T>::eps);
+      terms[i].noise_level = bound[i] * scale * (kPlainNoiseFactor * n * eps);
+      if constexpr (CompensatesValue)  // z and 1 / z are each rounded
+        terms[i].noise_level = (terms[i].noise_level + 2 * taxicab(terms[i].slope)) * eps;
       terms[i].repulsion = z[i] * reciprocal_sum[i];
     }
   }

@@ -7,18 +7,21 @@
 #include "jobs.hpp"
 
 // On a GPU, PS_UNROLL flattens loops over a fixed degree, which keeps their arrays in registers.
-// PS_UNROLL_ALWAYS is for loops that are always short.
+// PS_UNROLL_HOT does too, and otherwise unrolls a little. PS_UNROLL_ALWAYS is for short loops.
 #if defined(__CUDACC__)
 #define PS_FN __device__ __forceinline__
 #ifdef PS_FIXED_ORDER
 #define PS_UNROLL _Pragma("unroll")
+#define PS_UNROLL_HOT _Pragma("unroll")
 #else
 #define PS_UNROLL _Pragma("unroll 1")
+#define PS_UNROLL_HOT _Pragma("unroll 4")
 #endif
 #define PS_UNROLL_ALWAYS _Pragma("unroll")
 #else
 #define PS_FN inline __attribute__((always_inline))
 #define PS_UNROLL
+#define PS_UNROLL_HOT
 #define PS_UNROLL_ALWAYS _Pragma("GCC unroll 20")
 #endif
 
@@ -117,7 +120,7 @@ PS_FN float square_root(float x) { return __builtin_sqrtf(x); }
 
 PS_FN bool any(bool mask) { return mask; }
 
-// At least 14 bits of 1/x.
+// At least 14 bits of 1/x, if both are normal.
 template <class V>
 PS_FN V rough_reciprocal(V x) {
   return Real<V>(1) / x;
@@ -179,7 +182,7 @@ PS_FN bool all(M mask) {
   return !any(!mask);
 }
 
-// At least 26 bits of the square root of a normal x, or as many as V has.
+// The square root of a normal x: at least 26 bits of a double, and 22 of a float.
 template <class V>
 PS_FN V rough_square_root(V x) {
   return square_root(x);
@@ -191,6 +194,24 @@ PS_FN Doubles rough_square_root(Doubles x) {
   const Doubles root = x * inverse;
   // One step of Newton's iteration.
   return fused(fused(-root, root, x), inverse * 0.5, root);
+}
+#endif
+
+#ifdef __CUDA_ARCH__
+// One instruction each, where a division or a square root takes about eight.
+PS_FN float rough_reciprocal(float x) {
+  asm("rcp.approx.ftz.f32 %0, %0;" : "+f"(x));
+  return x;
+}
+
+PS_FN double rough_reciprocal(double x) {
+  asm("rcp.approx.ftz.f64 %0, %0;" : "+d"(x));
+  return x;
+}
+
+PS_FN float rough_square_root(float x) {
+  asm("sqrt.approx.ftz.f32 %0, %0;" : "+f"(x));
+  return x;
 }
 #endif
 

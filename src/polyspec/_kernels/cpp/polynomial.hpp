@@ -27,6 +27,12 @@ struct Polynomial {
     team.each_item(0, team.n + 1, [&](int k) {
       mantissa.set(k, as_complex(read_number<IsComplex>(team, coeffs, team.n + 1, k)));
     });
+    normalise<IsComplex>(team);
+  }
+
+  // Splits the coefficients that `mantissa` holds.
+  template <bool IsComplex>
+  PS_FN void normalise(const Team& team) const {
     team.each_vector(0, team.n + 1, [&](int k) {
       if constexpr (IsComplex) {
         const Scaled<V> a = decompose(mantissa.load(k));

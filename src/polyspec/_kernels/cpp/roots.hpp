@@ -3,6 +3,7 @@
 #pragma once
 
 #include "aberth.hpp"
+#include "mixed_precision.hpp"
 #include "real_expansion.hpp"
 #include "single_sweeps.hpp"
 #include "sort.hpp"
@@ -74,33 +75,6 @@ struct RootFinder {
     return good;
   }
 
-  // Replaces the starts by the caller's, where those are in range.
-  template <class Evaluator>
-  PS_FN void take_given_starts(const RootsJob& job, const Evaluator& evaluator) const {
-    read_points(team, job.starts, candidate);
-    team.each_vector(0, team.n, [&](int j) {
-      const Complex<V> given = candidate.load(j);
-      iterates.z.store(j, select(evaluator.can_evaluate_at(given), given, iterates.z.load(j)));
-      iterates.error_estimate.store(j, splat<V>(square_root(Lanes<T>::eps)));
-    });
-  }
-
-  // Moves each root by its relative error estimate, raised to `at_least` and then capped. By itself
-  // Aberth's iteration cannot separate equal roots, or leave the real axis.
-  PS_FN void perturb(T at_least) const {
-    const T cap = T(1) / (kPerturbationDivisor * team.n);
-    each_direction(team, [&](int j, Complex<V> direction) {
-      const Complex<V> z = iterates.z.load(j);
-      const V amount = clamp(iterates.error_estimate.load(j), at_least, cap);
-      iterates.z.store(j, fused(z, direction * amount, z));
-    });
-  }
-
-  PS_FN void set_moving(Mask<S> rows) const {
-    const V estimate = team.spread(rows ? splat<S>(kMoving) : S{});
-    team.each_vector(0, team.n, [&](int j) { iterates.error_estimate.store(j, estimate); });
-  }
-
   // Copies the iterates to `candidate`. Real rows get real roots and exact conjugate pairs: a root
   // whose imaginary part is within its error estimate is real, and the lower half plane mirrors the
   // upper. `rest` is the team with only the scratch that is still free.
@@ -134,7 +108,7 @@ struct RootFinder {
     if constexpr (!IsComplex && !Team::kOneRow) {
       if (!as_sorted && team.n <= RealExpansion<Team>::kHighestDegree) {
         by_real_factors = envelope_span < RealExpansion<Team>::kEnvelopeSpan;
-        error = RealExpansion<Team>(team, p, candidate).minmax_error(team, p);
+        error = RealExpansion<Team>(team, p.mantissa.re.load(team.n), candidate).minmax_error(team, p);
         if (all(by_real_factors)) return error;
       }
     }
@@ -164,17 +138,17 @@ struct RootFinder {
   // Iterates in working precision. Returns the rows that the rootwise test accepts, in which each
   // residual is near the noise level; none unless `rootwise`.
   PS_FN Mask<S> solve_plainly(const RootsJob& job, Mask<S> pending, bool from_given_starts,
-                              bool rootwise) const {
+                              bool rootwise, int max_sweeps) const {
     Team rest = team;
     const Mask<S> good_starts = choose_starts(!from_given_starts && !rootwise);
     const PlainEvaluator<Team, IsComplex> evaluator(rest, p, envelope_top, envelope_span,
                                                     good_starts);
     if (from_given_starts) {
-      take_given_starts(job, evaluator);
-      perturb(/*at_least=*/0);
+      read_points(team, job.starts, candidate);
+      iterates.take_starts(team, evaluator, [&](int j) { return candidate.load(j); });
     }
-    set_moving(pending && evaluator.in_range);
-    iterates.iterate(team, evaluator, kPlainSweeps, candidate);
+    iterates.set_moving(team, pending && evaluator.in_range);
+    iterates.iterate(team, evaluator, max_sweeps, candidate);
     make_candidate(rest);
     if (!rootwise) return no_row(team);
 
@@ -196,30 +170,33 @@ struct RootFinder {
       const int size = kFirstDitherSize << (kDitherGrowthBits * attempt);
       dither = smaller<int>(team.n, size) * Lanes<T>::eps;
     }
-    perturb(/*at_least=*/dithered ? 1 : 0);  // 1 exceeds the cap, so every root moves by the cap
-    set_moving(pending);
+    // 1 exceeds the cap, so every root moves by the cap.
+    iterates.perturb(team, /*at_least=*/dithered ? 1 : 0);
+    iterates.set_moving(team, pending);
     const CompensatedEvaluator<Team> evaluator{p, dither, attempt};
     iterates.iterate(team, evaluator, dithered ? kDitheredSweeps : kCompensatedSweeps, candidate);
     make_candidate(team);
   }
 
-  // Takes each row through the stages until one is accepted, and writes its results.
-  PS_FN void solve(const RootsJob& job) const {
+  // Takes each row through the stages until one is accepted, writes its results, and returns the
+  // rows that it solved.
+  template <int LastStage = kLastDithered, int PlainSweeps = kPlainSweeps>
+  PS_FN Mask<S> solve(const RootsJob& job) const {
     const bool accepts_rootwise = job.acceptance == kAcceptRootwise;
     T* backward_errors = static_cast<T*>(job.backward_error);
     const S excess_bits = bits_out_of_range();
     Mask<S> pending = excess_bits < Lanes<T>::fraction_bits + kUnsolvableRangeBits;
     Mask<S> solved = no_row(team);
     const int first = team.n <= 2 && !accepts_rootwise ? kQuadraticFormula : kPlainFromGivenStarts;
-    for (int stage = first; stage <= kLastDithered && any(pending); ++stage) {
+    for (int stage = first; stage <= LastStage && any(pending); ++stage) {
       if (stage == kPlainFromGivenStarts && !job.starts) continue;
       Mask<S> accepted = no_row(team);
       const bool rootwise = accepts_rootwise && stage <= kPlain;
       if (stage == kQuadraticFormula)
         solve_by_formula();
       else if (stage <= kPlain)
-        accepted = solve_plainly(job, pending, stage == kPlainFromGivenStarts, rootwise);
-      else
+        accepted = solve_plainly(job, pending, stage == kPlainFromGivenStarts, rootwise, PlainSweeps);
+      else if constexpr (LastStage > kPlain)
         solve_compensated(pending, stage);
 
       const bool as_sorted = job.acceptance == kAcceptSortedMinMax;
@@ -236,10 +213,11 @@ struct RootFinder {
     const S failure =
         excess_bits > -kNearRangeEndBits ? splat<S>(kOutOfRange) : splat<S>(kNoConvergence);
     write_per_row(team, job.status, solved ? splat<S>(kOk) : failure, every_row(team));
-    if (all(solved)) return;
+    if (all(solved)) return solved;
     const S nan = not_a_number<S>();
     write_values(team, job.roots, !solved, [&](int) { return Complex<S>{nan, nan}; });
     write_per_row(team, backward_errors, nan, !solved);
+    return solved;
   }
 };
 
@@ -253,6 +231,30 @@ struct RootsTask {
   template <class Team>
   PS_FN static void run(Team team, const RootsJob& job) {
     RootFinder<Team, IsComplex>(team, job).solve(job);
+  }
+
+  // A GPU takes two launches. The first returns whether it solved a row, and the second gets those
+  // that it did not. A row in registers, or of floats, has nothing to gain from mixed precision.
+  template <class Team>
+  static constexpr bool kMixesPrecision = Team::kGpuThreads && sizeof(typename Team::T) == 8;
+
+  template <class Team>
+  PS_FN static bool run_if_easy(Team team, const RootsJob& job) {
+    using Finder = RootFinder<Team, IsComplex>;
+    if constexpr (kMixesPrecision<Team>)
+      return MixedPrecision<Team, IsComplex>(team, job).solve_if_easy(job);
+    else
+      return Finder(team, job).template solve<Finder::kPlain, kEasySweeps>(job);
+  }
+
+  template <class Team>
+  PS_FN static void run_hard(Team team, const RootsJob& job) {
+    if constexpr (kMixesPrecision<Team>) {
+      const bool solved = MixedPrecision<Team, IsComplex>(team, job).resume(job);
+      team.barrier();
+      if (solved) return;
+    }
+    run(team, job);
   }
 };
 

@@ -71,10 +71,48 @@ PS_FN void sort_by_rank(Team team, Column major, Column minor) {
   });
 }
 
+// The same for GPU threads, in integer instructions, which are cheaper there than comparisons of
+// doubles. Zeros lose their sign. Borrows two columns.
+template <class Team, class Column>
+PS_FN void sort_by_integer_rank(Team team, Column major, Column minor) {
+  using T = typename Team::T;
+  constexpr Bits<T> sign_bit = ~(~Bits<T>(0) >> 1);
+  // Keys are unsigned integers in the order of their numbers, kept in the columns as bits.
+  const auto to_key = [](T x) {
+    const Bits<T> bits = bit_cast<Bits<T>>(x);
+    return bit_cast<T>(bits & sign_bit ? sign_bit - (bits ^ sign_bit) : sign_bit + bits);
+  };
+  const auto from_key = [](Bits<T> key) {
+    return bit_cast<T>(key & sign_bit ? key ^ sign_bit : (sign_bit - key) | sign_bit);
+  };
+  const Column major_keys = team.column();
+  const Column minor_keys = team.column();
+  team.each_vector(0, team.n, [&](int j) {
+    major_keys.store(j, to_key(major.load(j)));
+    minor_keys.store(j, to_key(minor.load(j)));
+  });
+  team.each_vector(0, team.n, [&](int j) {
+    const Bits<T> major_j = bit_cast<Bits<T>>(major_keys.load(j));
+    const Bits<T> minor_j = bit_cast<Bits<T>>(minor_keys.load(j));
+    int rank = 0;
+    PS_UNROLL_HOT
+    for (int k = 0; k < team.n; ++k) {
+      const Bits<T> major_k = bit_cast<Bits<T>>(major_keys.load(k));
+      const Bits<T> minor_k = bit_cast<Bits<T>>(minor_keys.load(k));
+      const bool wins_tie = (minor_k < minor_j) | ((minor_k == minor_j) & (k < j));
+      rank += (major_k < major_j) | ((major_k == major_j) & wins_tie);
+    }
+    major.set(rank, from_key(major_j));
+    minor.set(rank, from_key(minor_j));
+  });
+}
+
 // Sorts the n pairs by `major`, and equal ones by `minor`.
 template <class Team, class Column>
 PS_FN void sort_pairs(const Team& team, Column major, Column minor) {
-  if constexpr (Team::kOneRow)
+  if constexpr (Team::kGpuThreads)
+    sort_by_integer_rank(team, major, minor);
+  else if constexpr (Team::kOneRow)
     sort_by_rank(team, major, minor);
   else
     sort_by_network(team, major, minor);

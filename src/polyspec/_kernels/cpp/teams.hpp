@@ -16,7 +16,7 @@
 //   kFixedOrder                whether n is known at compile time
 //   kUpdatesInPlace            whether a sweep may overwrite roots that its later steps read
 //   kPacksMovingRoots          whether gathering the moving roots saves work
-//   kVisitsMovingRoots         whether it has each_where, and so can reach them where they lie
+//   kGpuThreads                whether it has the further members that cuda_team.hpp lists
 //
 // A team may be many GPU threads, each running the whole kernel. So scratch is written only inside
 // the each_ loops, and one index of such a loop must not touch what another one writes.
@@ -47,7 +47,7 @@ struct AcrossRows {
   static constexpr bool kOneRow = false;
   static constexpr bool kUpdatesInPlace = true;
   static constexpr bool kPacksMovingRoots = false;
-  static constexpr bool kVisitsMovingRoots = false;
+  static constexpr bool kGpuThreads = false;
   static constexpr bool kFixedOrder = kIsFixed<Order>;
 
   Order n;
