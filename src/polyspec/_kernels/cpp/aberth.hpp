@@ -101,8 +101,7 @@ struct Iterates {
     const V error =
         at.noise_level * rough_reciprocal(larger(largest_part(at.slope), at.noise_level));
     const V old_estimate = error_estimate.load(j);
-    const Mask<V> stops_early =
-        squared(relative_step) * (taxicab(at.repulsion) + 1) < evaluator.early_stop;
+    const Mask<V> stops_early = evaluator.stops_early(squared(relative_step), at);
     next.store(j, select(old_estimate < 0, moved, old));
     const V new_estimate = at_noise_level || stops_early ? error : old_estimate;
     error_estimate.store(j, old_estimate < 0 ? new_estimate : old_estimate);

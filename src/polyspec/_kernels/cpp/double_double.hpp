@@ -62,4 +62,14 @@ PS_FN DoubleDouble<Complex<V>> multiply_add(DoubleDouble<Complex<V>> x, Complex<
   return {{re.high, im.high}, fused(x.low, w, c.low) + Complex<V>{re.low, im.low}};
 }
 
+// The same for a real c in working precision.
+template <class V>
+PS_FN DoubleDouble<Complex<V>> multiply_add(DoubleDouble<Complex<V>> x, Complex<V> w, V c) {
+  const DoubleDouble<V> re = sum_of_products(x.high.re, w.re, -x.high.im, w.im, c);
+  const DoubleDouble<V> first = two_product(x.high.re, w.im);
+  const DoubleDouble<V> second = two_product(x.high.im, w.re);
+  const DoubleDouble<V> im = two_sum(first.high, second.high);
+  return {{re.high, im.high}, fused(x.low, w, Complex<V>{re.low, first.low + second.low + im.low})};
+}
+
 }  // namespace polyspec::PS_TARGET

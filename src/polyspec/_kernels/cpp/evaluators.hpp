@@ -6,12 +6,13 @@
 
 namespace polyspec::PS_TARGET {
 
-// The first three share an arbitrary scale.
+// All but the last share an arbitrary scale.
 template <class V>
 struct StepTerms {
   Complex<V> value;      // p(z)
   Complex<V> slope;      // z p'(z)
   V noise_level;         // the |p(z)| at which to stop
+  V bound;               // the sum of |a_k| |z|^k
   Complex<V> repulsion;  // z times the sum of 1 / (z - z_k)
 };
 
@@ -27,9 +28,15 @@ PS_FN Complex<V> add_reciprocal(Complex<V> sum, Complex<V> gap) {
   return fused(conjugate(gap), inverse_square(gap), sum);
 }
 
-// Horner's rule, on the coefficients scaled to the middle of the range. Compensating its value
-// alone costs a third of CompensatedEvaluator, and is enough where p' is not lost in rounding.
-template <class Team, bool IsComplex, bool CompensatesValue = false>
+// The |p(z)| at which a root stops.
+enum class Noise {
+  kBounded,      // a bound on the rounding error
+  kTypical,      // its usual size, which takes a cluster further before a dearer arithmetic must
+  kCompensated,  // the same, with the rounding errors of p(z) carried along, but not those of p'(z)
+};
+
+// Horner's rule, on the coefficients scaled to the middle of the range.
+template <class Team, bool IsComplex, Noise Level = Noise::kBounded>
 struct PlainEvaluator {
   using T = typename Team::T;
   using V = typename Team::V;
@@ -47,7 +54,10 @@ struct PlainEvaluator {
   // After a step of relative size r, a root is off by r^2 times the error in its repulsion. Among
   // close neighbours that error is the rough reciprocals'. So a root with a good start has
   // converged, with no further evaluation, once r^2 (1 + |repulsion|) is below this.
-  static constexpr T kEarlyStop = sizeof(T) == 8 ? 0x1p-40 : 0x1p-22;
+  // In a cluster the whole repulsion may be in error, and compensated steps are the last.
+  static constexpr T kEarlyStop = Level == Noise::kCompensated ? Lanes<T>::eps / 4
+                                  : sizeof(T) == 8             ? 0x1p-40
+                                                               : 0x1p-22;
 
   ComplexColumn<Team> coefficients;
   Column moduli;     // of complex coefficients
@@ -70,8 +80,8 @@ struct PlainEvaluator {
   }
 
   // For coefficients that are in range already, and good starts. A real row gives only `re`.
-  PS_FN PlainEvaluator(Team team, const ComplexColumn<Team>& scaled, T early_stop_below)
-      : coefficients(scaled), moduli(team.column()), in_range(true), early_stop(early_stop_below) {
+  PS_FN PlainEvaluator(Team team, const ComplexColumn<Team>& scaled)
+      : coefficients(scaled), moduli(team.column()), in_range(true), early_stop(kEarlyStop) {
     if (!IsComplex) return;
     team.each_vector(0, team.n + 1,
                      [&](int k) { moduli.store(k, square_root(squared(scaled.load(k)))); });
@@ -87,6 +97,22 @@ struct PlainEvaluator {
     const V size = taxicab(z);
     // 1 / limit < size < limit, in one comparison.
     return larger(1 - size * limit, size - limit) < 0;
+  }
+
+  PS_FN Mask<V> stops_early(V step_square, const StepTerms<V>& at) const {
+    const Mask<V> is_short = step_square * (taxicab(at.repulsion) + 1) < early_stop;
+    if constexpr (Level != Noise::kCompensated) return is_short;
+    // The slope may be off by eps times the bound, and the step by the same share of itself.
+    return is_short && 4 * step_square * squared(at.bound) < squared(at.slope);
+  }
+
+  PS_FN static V noise_level(int n, V bound, Complex<V> slope) {
+    constexpr T eps = Lanes<T>::eps;
+    if constexpr (Level == Noise::kBounded) return bound * (kPlainNoiseFactor * n * eps);
+    const T relative_error =
+        Level == Noise::kTypical ? eps : kCompensatedNoiseFactor * n * eps * eps;
+    // z and 1 / z are each rounded too.
+    return fused(bound, splat<V>(relative_error), taxicab(slope) * (2 * eps));
   }
 
   // Outside the unit disc this evaluates the reversed polynomial at 1 / z, which cannot overflow.
@@ -125,8 +151,9 @@ struct PlainEvaluator {
         const Complex<V> a{entry(i, coefficients.re, k),
                            IsComplex ? entry(i, coefficients.im, k) : V{}};
         derivative[i] = fused(derivative[i], x[i], value[i]);
-        if constexpr (CompensatesValue) {
-          const auto sum = multiply_add<V>({value[i], compensation[i]}, x[i], {a});
+        if constexpr (Level == Noise::kCompensated) {
+          const DoubleDouble<Complex<V>> old{value[i], compensation[i]};
+          const auto sum = IsComplex ? multiply_add(old, x[i], {a}) : multiply_add(old, x[i], a.re);
           value[i] = sum.high;
           compensation[i] = sum.low;
         } else {
@@ -139,16 +166,14 @@ struct PlainEvaluator {
     }
     PS_UNROLL_ALWAYS
     for (int i = 0; i < Count; ++i) {
-      constexpr T eps = Lanes<T>::eps;
-      if constexpr (CompensatesValue) value[i] = value[i] + compensation[i];
+      if constexpr (Level == Noise::kCompensated) value[i] = value[i] + compensation[i];
       const V scale = power_of_two(-exponent_field(bound[i]));
       const Complex<V> scaled = value[i] * scale;
       const Complex<V> slope = derivative[i] * x[i] * scale;
       terms[i].value = scaled;
       terms[i].slope = select(square[i] > 1, scaled * splat<V>(n) - slope, slope);
-      terms[i].noise_level = bound[i] * scale * (kPlainNoiseFactor * n * eps);
-      if constexpr (CompensatesValue)  // z and 1 / z are each rounded
-        terms[i].noise_level = (terms[i].noise_level + 2 * taxicab(terms[i].slope)) * eps;
+      terms[i].bound = bound[i] * scale;
+      terms[i].noise_level = noise_level(n, terms[i].bound, terms[i].slope);
       terms[i].repulsion = z[i] * reciprocal_sum[i];
     }
   }
@@ -165,7 +190,8 @@ struct CompensatedEvaluator {
   Polynomial<Team> p;
   T dither;
   int attempt;
-  V early_stop{};  // zero, so that no root stops early
+
+  PS_FN Mask<V> stops_early(V, const StepTerms<V>&) const { return V{} != 0; }
 
   PS_FN Mask<V> can_evaluate_at(Complex<V> z) const { return is_finite(z) && largest_part(z) > 0; }
 
@@ -193,6 +219,7 @@ struct CompensatedEvaluator {
     const V per_eps = splat<V>(1 / eps);
     terms[0].value = at.value * per_eps;
     terms[0].slope = at.slope * per_eps;
+    terms[0].bound = at.bound * per_eps;
     terms[0].noise_level = taxicab(at.slope) + at.bound * (kCompensatedNoiseFactor * team.n * eps);
     terms[0].repulsion = z * unit * reciprocal_sum;
   }

@@ -15,9 +15,10 @@ PS_FN V rough_logarithm(V x) {
 
 // Reorders the roots so that those up to any point are an even sample of them all, which keeps
 // the partial products from growing. Each next root is the one where the logarithmic potential of
-// those taken lags most behind its share of the whole: a weighted Leja order. Borrows two columns.
-template <class Team>
-PS_FN void put_in_leja_order(Team team, const ComplexColumn<Team>& roots) {
+// those taken lags most behind its share of the whole: a weighted Leja order. Any further
+// columns are reordered with them. Borrows two columns.
+template <class Team, class... Columns>
+PS_FN void put_in_leja_order(Team team, const ComplexColumn<Team>& roots, Columns... carried) {
   using V = typename Team::V;
   using S = typename Team::S;
   const int n = team.n;
@@ -50,7 +51,7 @@ PS_FN void put_in_leja_order(Team team, const ComplexColumn<Team>& roots) {
     });
     const Mask<V> is_best_lane = best == team.spread(team.largest(best));
     const S next = team.largest(is_best_lane ? best_index : splat<V>(i));
-    team.exchange({roots.re, roots.im, mean_log_distance, lag}, i, next);
+    team.exchange({roots.re, roots.im, mean_log_distance, lag, carried...}, i, next);
   }
 }
 

@@ -12,9 +12,6 @@ struct MixedPrecision {
   using Row = ScaledRow<Team, IsComplex>;
   using Singles = typename Row::Singles;
 
-  // Above this degree the rounding errors of floats blur neighbouring roots. Empirical.
-  static constexpr int kHighestDegree = 4096;
-
   // The most steps in double precision that an easy row's root takes.
   static constexpr int kPolishingSteps = 3;
 
@@ -25,12 +22,11 @@ struct MixedPrecision {
   static constexpr float kPolishedError = float(Lanes<double>::eps / 4);
   static constexpr float kLargestCrowding = 0x1p-10f;  // beyond which the row is hard
 
-  // As PlainEvaluator's, but for neighbours that have not converged: the error that is left is the
-  // whole of r^2 |repulsion|.
-  static constexpr double kEarlyStop = 0x1p-50;
+  // In a hard row, only roots that may be off by more than this many eps take compensated steps.
+  static constexpr int kCompensatedError = 8;
 
-  // In a hard row, only roots whose condition number exceeds this are worth compensated steps.
-  static constexpr int kCompensatedCondition = 4;
+  // A root is real if its imaginary part is within this many times its usual error.
+  static constexpr int kRealMargin = 8;
 
   // The arrangement of a real row's roots: those in the lower half plane, the real ones, the rest.
   struct Arrangement {
@@ -47,18 +43,17 @@ struct MixedPrecision {
   PS_FN MixedPrecision(Team whole, const RootsJob& job)
       : q(whole, job.coeffs), team(q.team), singles(q.singles), roots(team) {}
 
-  PS_FN bool is_suited() const { return team.n <= kHighestDegree && q.fits_floats(); }
-
-  // The first launch. Returns whether it solved the row. If not, and the row is suited, it leaves
+  // The first launch. Returns whether it solved the row. If not, and floats can hold it, it leaves
   // its iterates in place of the results.
   PS_FN bool solve_if_easy(const RootsJob& job) const {
-    if (!is_suited()) return false;
+    if (!q.fits_floats()) return false;
     Singles rest = singles;
     const Iterates<Singles> rough(rest);
     iterate_in_single(rest, rough, job);
     if (!rough.any_moving(rest)) {
       const Arrangement arrangement = arrange(rest, rough);
-      if (arrangement.is_symmetric && polish(rough, arrangement) && q.accept(team, roots, job))
+      if (arrangement.is_symmetric && polish(rough, arrangement) &&
+          q.accept(team, rest, roots, job))
         return true;
     }
     write_values(team, job.roots, true, [&](int j) { return widen(rough.z.get(j)); });
@@ -68,22 +63,22 @@ struct MixedPrecision {
   // The second launch goes on from there, with all n roots free, in plain and then in compensated
   // arithmetic. That resolves a cluster that rounding has made of a multiple root.
   PS_FN bool resume(const RootsJob& job) const {
-    if (!is_suited()) return false;
+    if (!q.fits_floats()) return false;
     const int n = team.n;
     Team rest = team;
     const Iterates<Team> iterates(rest);
-    using Plain = PlainEvaluator<Team, IsComplex>;
-    using Compensated = PlainEvaluator<Team, IsComplex, /*CompensatesValue=*/true>;
+    using Plain = PlainEvaluator<Team, IsComplex, Noise::kTypical>;
+    using Compensated = PlainEvaluator<Team, IsComplex, Noise::kCompensated>;
     read_points(team, job.roots, iterates.z);
     iterates.perturb_starts(team);
     iterates.set_moving(team, true);
-    iterates.iterate(team, Plain(rest, q.coefficients, kEarlyStop), kPlainSweeps, roots);
+    iterates.iterate(team, Plain(rest, q.coefficients), kPlainSweeps, roots);
 
-    const double small_error = kCompensatedCondition * kPlainNoiseFactor * n * Lanes<double>::eps;
+    const double small_error = kCompensatedError * Lanes<double>::eps;
     team.each_vector(0, n, [&](int j) {
       if (iterates.error_estimate.load(j) > small_error) iterates.error_estimate.store(j, kMoving);
     });
-    iterates.iterate(team, Compensated(rest, q.coefficients, kEarlyStop), kCompensatedSweeps, roots);
+    iterates.iterate(team, Compensated(rest, q.coefficients), kCompensatedSweeps, roots);
     if (iterates.any_moving(team)) return false;
 
     const Arrangement arrangement = arrange(singles, iterates);
@@ -91,14 +86,14 @@ struct MixedPrecision {
     team.each_vector(arrangement.pairs, n, [&](int place) {
       put(arrangement, place, iterates.z.get(source_of(arrangement, place)));
     });
-    return q.accept(team, roots, job);
+    return q.accept(team, singles, roots, job);
   }
 
   PS_FN void iterate_in_single(Singles rest, const Iterates<Singles>& rough,
                                const RootsJob& job) const {
     const ComplexColumn<Singles> spare(rest);
-    const PlainEvaluator<Singles, IsComplex> evaluator(rest, q.rough, q.envelope_top,
-                                                       q.envelope_span, /*good_starts=*/true);
+    const PlainEvaluator<Singles, IsComplex, Noise::kTypical> evaluator(
+        rest, q.rough, q.envelope_top, q.envelope_span, /*good_starts=*/true);
     start_from_polygon(rest, q.rough, every_row(rest), rough.z);
     if (job.starts) {
       const double per_unit = normal_power_of_two(-q.shift);
@@ -110,8 +105,7 @@ struct MixedPrecision {
     rough.iterate(rest, evaluator, Team::kOneRow ? kPlainSweeps : kEasySweeps, spare);
   }
 
-  // A root whose imaginary part is within its error estimate is real. Each group keeps the order of
-  // the starts, which spreads any run of them around the circle, as the expansion needs.
+  // Each group keeps the order of the starts, in which any run spreads around the circle.
   template <class AnyIterates>
   PS_FN Arrangement arrange(Singles rest, const AnyIterates& iterates) const {
     const auto source = rest.column();
@@ -119,7 +113,8 @@ struct MixedPrecision {
     const auto side = rest.column();
     rest.each_vector(0, rest.n, [&](int j) {
       const auto z = iterates.z.load(j);
-      const bool is_real = magnitude(z.im) <= iterates.error_estimate.load(j) * magnitude(z.re);
+      const auto error_bound = iterates.error_estimate.load(j) * kRealMargin;
+      const bool is_real = magnitude(z.im) <= error_bound * magnitude(z.re);
       side.store(j, is_real ? 0 : z.im < 0 ? -1 : 1);
       source.store(j, float(j));
     });

@@ -108,7 +108,8 @@ struct RootFinder {
     if constexpr (!IsComplex && !Team::kOneRow) {
       if (!as_sorted && team.n <= RealExpansion<Team>::kHighestDegree) {
         by_real_factors = envelope_span < RealExpansion<Team>::kEnvelopeSpan;
-        error = RealExpansion<Team>(team, p.mantissa.re.load(team.n), candidate).minmax_error(team, p);
+        error =
+            RealExpansion<Team>(team, p.mantissa.re.load(team.n), candidate).minmax_error(team, p);
         if (all(by_real_factors)) return error;
       }
     }
@@ -195,7 +196,8 @@ struct RootFinder {
       if (stage == kQuadraticFormula)
         solve_by_formula();
       else if (stage <= kPlain)
-        accepted = solve_plainly(job, pending, stage == kPlainFromGivenStarts, rootwise, PlainSweeps);
+        accepted =
+            solve_plainly(job, pending, stage == kPlainFromGivenStarts, rootwise, PlainSweeps);
       else if constexpr (LastStage > kPlain)
         solve_compensated(pending, stage);
 

@@ -1,5 +1,6 @@
-// A GPU's row of doubles, scaled by powers of two so that floats can hold it and no later step needs
-// exponents. This has no definition: the min-max backward error does not change under the scaling.
+// A GPU's row of doubles, scaled by powers of two so that floats can hold it and no later step
+// needs exponents. This has no definition: the min-max backward error does not change under the
+// scaling.
 //
 // A workstation card takes up to 64 times as long over an FP64 instruction as over any other. So
 // here and in mixed_precision.hpp, all that can be is done in integers and floats.
@@ -25,6 +26,7 @@ PS_FN float whole_exponent(Complex<double> a) {
   return bits == 0 ? float(kNoExponent) : float(field - Lanes<double>::max_exponent);
 }
 
+PS_FN float narrow(double x) { return float(x); }
 PS_FN Complex<float> narrow(Complex<double> z) { return {float(z.re), float(z.im)}; }
 PS_FN Complex<double> widen(Complex<float> z) { return {z.re, z.im}; }
 
@@ -37,21 +39,20 @@ struct ScaledRow {
   static constexpr int kSingleColumns = 6;
 
   // The largest coefficient gets this exponent, and the end ones must have at least its negative.
-  // Their rounding errors in double precision are then normal floats too.
-  static constexpr int kTopExponent = 60;
+  static constexpr int kTopExponent = int(PlainEvaluator<Singles, IsComplex>::kCoefficientExponent);
 
   // Up to this, the roots that floats can hold stay normal doubles when the scaling is undone.
   static constexpr int kLargestShift = 900;
 
   // The low parts of an expansion are the errors that working precision would make, and its own
-  // errors are smaller by about eps again. It is trusted if they are below this, on the scale of
-  // the envelope. That takes the place of the Leja order.
-  static constexpr float kLargestLowPart = 0x1p-20f;
+  // errors are at most about their square. It is trusted if they are below this, on the scale of
+  // the envelope.
+  static constexpr float kLargestLowPart = 0x1p-30f;
 
   Team team;
   Singles singles;
   ComplexColumn<Team> coefficients;
-  Polynomial<Singles> rough;  // q in floats, with its envelope
+  Polynomial<Singles> rough;  // q in floats, with its envelope less kTopExponent
   int shift;
   float envelope_top;
   float envelope_span;
@@ -75,6 +76,10 @@ struct ScaledRow {
     rough.template normalise<IsComplex>(singles);
     envelope_top = rough.largest_log_modulus(singles);
     envelope_span = envelope_top - smaller(rough.log_moduli.get(0), rough.log_moduli.get(n));
+    // The envelope is a running sum, which loses least near zero.
+    singles.each_vector(0, n + 1, [&](int k) {
+      rough.log_moduli.store(k, rough.log_moduli.load(k) - kTopExponent);
+    });
     rough.compute_envelope(singles);
   }
 
@@ -90,30 +95,51 @@ struct ScaledRow {
       return coefficients.re.get(k);
   }
 
-  // Returns the min-max backward error, or infinity if it cannot be trusted. The roots of a real row
-  // are arranged as RealExpansion needs. `rest` is the team with only the scratch that is free.
-  PS_FN float minmax_error(Team rest, const ComplexColumn<Team>& roots) const {
+  // The min-max backward error that an expansion shows, or infinity if it cannot be trusted.
+  template <class AnyExpansion>
+  PS_FN float error_of(const AnyExpansion& expansion) const {
     const int n = team.n;
-    const auto error_of = [&](const auto& expansion) {
-      return largest_over(singles, 0, n, 0, [&](int k) {
-        const auto expanded = expansion.load(n - k);
-        const auto relative = [&](auto x) {
-          return times_exp2(modulus(narrow(as_complex(x))), -rough.envelope().load(k));
-        };
-        const float error = relative((expanded.high - coefficient(k)) + expanded.low);
-        const bool trusted = is_finite(error) && relative(expanded.low) <= kLargestLowPart;
-        return trusted ? error : infinity<float>();
-      });
-    };
+    return largest_over(singles, 0, n, 0, [&](int k) {
+      const float whole = nearest_integer(rough.envelope().load(k));
+      const double coarse_scale = normal_power_of_two(-int(whole) - kTopExponent);
+      const float fine_scale = times_exp2(1.f, whole - rough.envelope().load(k));
+      const auto relative = [&](auto x) { return modulus(narrow(x * coarse_scale)) * fine_scale; };
+      const auto expanded = expansion.load(n - k);
+      const decltype(expanded.high) given{coefficient(k)};
+      const float error = relative((expanded.high - given) + expanded.low);
+      const bool trusted = is_finite(error) && relative(expanded.low) <= kLargestLowPart;
+      return trusted ? error : infinity<float>();
+    });
+  }
+
+  // For roots in the order of their starts, and arranged as RealExpansion needs if the row is real.
+  // The two teams have only the scratch that is free.
+  PS_FN float minmax_error(Team rest, Singles rest_of_singles,
+                           const ComplexColumn<Team>& roots) const {
+    const Complex<double> leading = as_complex(coefficient(team.n));
+    float error;
     if constexpr (IsComplex)
-      return error_of(ComplexExpansion(rest, coefficient(n), roots));
+      error = error_of(ComplexExpansion(rest, leading, [&](int j) { return roots.get(j); }));
     else
-      return error_of(RealExpansion<Team>(rest, coefficient(n), roots));
+      error = error_of(RealExpansion<Team>(rest, leading.re, roots));
+    if (!Team::kOneRow || is_finite(error)) return error;
+
+    // At degrees in the hundreds, that order may not be good enough.
+    const ComplexColumn<Singles> rough_roots(rest_of_singles);
+    const auto order = rest_of_singles.column();
+    team.each_vector(0, team.n, [&](int j) {
+      rough_roots.store(j, narrow(roots.load(j)));
+      order.store(j, float(j));
+    });
+    put_in_leja_order(rest_of_singles, rough_roots, order);
+    const auto in_leja_order = [&](int j) { return roots.get(int(order.get(j))); };
+    return error_of(ComplexExpansion(rest, leading, in_leja_order));
   }
 
   // Writes the results of a row if its roots pass the check, and returns whether they did.
-  PS_FN bool accept(Team rest, const ComplexColumn<Team>& roots, const RootsJob& job) const {
-    const double error = minmax_error(rest, roots);
+  PS_FN bool accept(Team rest, Singles rest_of_singles, const ComplexColumn<Team>& roots,
+                    const RootsJob& job) const {
+    const double error = minmax_error(rest, rest_of_singles, roots);
     if (!(error <= job.tolerance)) return false;
     sort_pairs(rest, roots.re, roots.im);
     const double unit = normal_power_of_two(shift);
@@ -132,8 +158,8 @@ struct ScaledRow {
 
     PS_FN Entry load(int k) const { return {high.load(k), low.load(k)}; }
 
-    PS_FN ComplexExpansion(Team team, Complex<double> leading, const ComplexColumn<Team>& roots)
-        : high(team), low(team) {
+    template <class F>
+    PS_FN ComplexExpansion(Team team, Complex<double> leading, F root) : high(team), low(team) {
       const auto store = [&](int k, Entry entry) {
         high.store(k, entry.high);
         low.store(k, entry.low);
@@ -141,7 +167,7 @@ struct ScaledRow {
       team.each_vector(0, team.n + 1, [&](int k) { store(k, k == 0 ? Entry{leading} : Entry{}); });
       PS_UNROLL
       for (int degree = 1; degree <= team.n; ++degree) {
-        const Complex<double> constant = -roots.get(degree - 1);
+        const Complex<double> constant = -root(degree - 1);
         const auto new_entry = [&](int k) { return multiply_add(load(k - 1), constant, load(k)); };
         team.each_vector_downward(1, degree + 1, new_entry, store);
       }
