@@ -8,12 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polyspec._core.namespaces import Array
+from polyspec._kernels.constants import Acceptance
 from polyspec._kernels.cuda_compiler import binary_path
-from polyspec._kernels.cuda_device import NO_MEMORY, GpuMemoryError, free_bytes
+from polyspec._kernels.cuda_device import (
+    NO_MEMORY,
+    GpuMemoryError,
+    free_bytes,
+    is_out_of_gpu_memory,
+)
 from polyspec._kernels.cuda_grid import Gpu, Grid
 from polyspec._kernels.cuda_source import KERNEL_NAME, Rows, Variant, variants_for
 from polyspec._kernels.jobs import Job
-from polyspec._kernels.launcher import Launcher
+from polyspec._kernels.launcher import KernelRoots, Launcher
 
 MAX_LAUNCH_ROWS = 2**20
 """Several times what any GPU runs at once."""
@@ -32,6 +38,27 @@ class CudaLauncher(Launcher):
     def empty(self, shape: tuple[int, ...], dtype_char: str) -> Array:
         with self.cupy.cuda.Device(self.device_id):
             return self.cupy.empty(shape, dtype_char)
+
+    def roots(
+        self,
+        coeffs: Array,
+        *,
+        starts: Array | None = None,
+        acceptance: Acceptance,
+        tolerance: float,
+        workers: int | None,
+    ) -> KernelRoots:
+        """As `Launcher.roots`. The GPU's own check rounds otherwise than the errors task does."""
+        measure_again = acceptance is Acceptance.SORTED_MINMAX
+        if measure_again:
+            acceptance = Acceptance.MINMAX
+        found = super().roots(
+            coeffs, starts=starts, acceptance=acceptance, tolerance=tolerance, workers=workers
+        )
+        if not measure_again:
+            return found
+        errors = self.backward_errors(coeffs, found.roots, kind="minmax", workers=workers)
+        return found._replace(backward_error=self.cupy.where(found.status, np.nan, errors))
 
     def run(self, job: Job, workers: int | None) -> None:
         """Queue a job, in as many launches as memory and time require."""
@@ -119,7 +146,9 @@ def _allocate_scratch(cupy: ModuleType, job: Job, grid: Grid, max_rows: int) -> 
         rows = groups * group_rows
         try:
             return _LaunchScratch(cupy.empty(rows * grid.global_bytes, np.uint8), rows)
-        except MemoryError:  # the pool's free bytes may be in pieces
+        except Exception as error:  # the free bytes may be in pieces, or only an upper bound
+            if not is_out_of_gpu_memory(error):
+                raise
             if groups == 1:
                 raise GpuMemoryError(NO_MEMORY) from None
             groups //= 2

@@ -97,8 +97,10 @@ struct MixedPrecision {
     start_from_polygon(rest, q.rough, every_row(rest), rough.z);
     if (job.starts) {
       const double per_unit = normal_power_of_two(-q.shift);
+      // They are often sorted, which is the worst order for the check.
+      const int64 stride = golden_stride(team.n);
       rough.take_starts(rest, evaluator, [&](int j) {
-        return narrow(read_number<true>(team, job.starts, team.n, j) * per_unit);
+        return narrow(read_number<true>(team, job.starts, team.n, j * stride % team.n) * per_unit);
       });
     }
     rough.set_moving(rest, true);

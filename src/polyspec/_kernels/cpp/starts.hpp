@@ -34,6 +34,19 @@ PS_FN Complex<V> golden_direction(V index) {
   return direction;
 }
 
+// A step of about the golden angle among n places, which visits them all.
+PS_FN int golden_stride(int n) {
+  for (int stride = int(n * float(kGoldenAngleHigh));; ++stride) {
+    int divisor = n;
+    for (int rest = stride; rest != 0;) {  // Euclid's algorithm
+      const int next = divisor % rest;
+      divisor = rest;
+      rest = next;
+    }
+    if (divisor == 1) return stride;
+  }
+}
+
 // Calls body(j, direction). With one index a vector, each direction is a rotation of the last.
 template <class Team, class F>
 PS_FN void each_direction(const Team& team, F body) {
