@@ -181,8 +181,14 @@ def match_roots(polynomials: Batch, name: str, roots: ArrayLike) -> MatchedRoots
 
 
 @ignore_float_errors
-def coefficient_error_rows(coeffs: Array, roots: Array, workers: int | None) -> WithStatus:
-    """Return `coefficient_errors` for rows of any values, with NaN in those that fail."""
+def coefficient_error_rows(
+    coeffs: Array, roots: Array, workers: int | None, *, screened: bool = False
+) -> WithStatus:
+    """Return `coefficient_errors` for rows of any values, with NaN in those that fail.
+
+    With `screened`, the caller vouches that both arrays are finite and not empty, and that no
+    leading coefficient is zero. The rows are then measured as they are, and all at once.
+    """
     xp = namespace_of(coeffs)
     dtype = xp.result_type(coeffs, roots)
     real_input = not (is_complex(coeffs) or is_complex(roots))
@@ -190,10 +196,10 @@ def coefficient_error_rows(coeffs: Array, roots: Array, workers: int | None) -> 
     def measure_chunk(coeffs: Array, roots: Array) -> WithStatus:
         wide_coeffs = to_double(coeffs)
         wide_roots = as_complex(to_double(roots))
-        if _needs_screening(coeffs, roots):
-            screened = _screen(wide_coeffs, wide_roots)
-            status = screened.status
-            errors = blank_failures(_screened_coefficient_errors(screened, workers), status)
+        if not screened and _needs_screening(coeffs, roots):
+            rows = _screen(wide_coeffs, wide_roots)
+            status = rows.status
+            errors = blank_failures(_screened_coefficient_errors(rows, workers), status)
         else:
             status = all_ok(roots)
             errors = expansion_errors(wide_coeffs, wide_roots, workers)
@@ -201,30 +207,40 @@ def coefficient_error_rows(coeffs: Array, roots: Array, workers: int | None) -> 
             errors = xp.real(errors)
         return WithStatus(xp.astype(errors, dtype, copy=False), status)
 
-    return in_chunks(measure_chunk, [coeffs, roots], roots.shape[1], entries=BULK_ENTRIES)
+    entries_per_row = 0 if screened else roots.shape[1]
+    return in_chunks(measure_chunk, [coeffs, roots], entries_per_row, entries=BULK_ENTRIES)
 
 
 @ignore_float_errors
 def backward_error_rows(
-    coeffs: Array, roots: Array, kind: BackwardErrorKind, workers: int | None
+    coeffs: Array,
+    roots: Array,
+    kind: BackwardErrorKind,
+    workers: int | None,
+    *,
+    screened: bool = False,
 ) -> WithStatus:
-    """Return `backward_error` for rows of any values, with NaN in those that fail."""
+    """Return `backward_error` for rows of any values, with NaN in those that fail.
+
+    `screened` is as for `coefficient_error_rows`.
+    """
     xp = namespace_of(coeffs)
     dtype = finest_dtype(coeffs, roots)
 
     def measure_chunk(coeffs: Array, roots: Array) -> WithStatus:
         wide_coeffs = to_double(coeffs)
         wide_roots = as_complex(to_double(roots))
-        if _needs_screening(coeffs, roots):
-            screened = _screen(wide_coeffs, wide_roots)
-            status = screened.status
-            errors = blank_failures(_screened_backward_errors(screened, kind, workers), status)
+        if not screened and _needs_screening(coeffs, roots):
+            rows = _screen(wide_coeffs, wide_roots)
+            status = rows.status
+            errors = blank_failures(_screened_backward_errors(rows, kind, workers), status)
         else:
             status = all_ok(roots)
             errors = _finite_backward_errors(wide_coeffs, wide_roots, kind, workers)
         return WithStatus(xp.astype(errors, dtype, copy=False), status)
 
-    return in_chunks(measure_chunk, [coeffs, roots], roots.shape[1], entries=BULK_ENTRIES)
+    entries_per_row = 0 if screened else roots.shape[1]
+    return in_chunks(measure_chunk, [coeffs, roots], entries_per_row, entries=BULK_ENTRIES)
 
 
 def _needs_screening(coeffs: Array, roots: Array) -> bool:

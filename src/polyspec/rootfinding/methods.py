@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from polyspec._core.checks import USE_AUTO, check_order
 from polyspec._core.namespaces import Array, is_single
+from polyspec._core.status import blank_failures, replace_failures
 from polyspec._kernels import Acceptance
 from polyspec.accuracy.internal import backward_error_rows
 from polyspec.companions.internal import companion_eigenvalue_rows
@@ -36,11 +37,19 @@ def solve_rows(
     *,
     starts: Array | None = None,
     error: ErrorReport = ErrorReport.NONE,
+    regular: bool = False,
 ) -> SolvedRows:
-    """Solve any rows of coefficients, from the given starts if there are any."""
+    """Solve any rows of coefficients, from the given starts if there are any.
+
+    With `regular`, the caller vouches that there are rows, and that each is finite, nonzero at both
+    ends, and not real in a complex dtype. That spares a pass over them, and a synchronisation.
+    """
     if method == "qr":
         check_order("coeffs", coeffs.shape[1] - 1, remedy=USE_AUTO)
-    return solve_by_degree(coeffs, starts, _RootFinder(method, error, workers))
+    solver = _RootFinder(method, error, workers, regular)
+    if regular:
+        return solver.with_backward_errors(coeffs, solver.solve(coeffs, starts))
+    return solve_by_degree(coeffs, starts, solver)
 
 
 class _RootFinder(NamedTuple):
@@ -49,6 +58,8 @@ class _RootFinder(NamedTuple):
     method: Method
     error: ErrorReport
     workers: int | None
+    regular: bool
+    """Whether every row is known to be regular."""
 
     def solve(self, coeffs: Array, starts: Array | None) -> SolvedRows:
         """Solve regular rows, and keep the method's own measurement if it is the wanted one."""
@@ -72,5 +83,9 @@ class _RootFinder(NamedTuple):
         """Supply the backward errors of any solved rows, if they are wanted and missing."""
         if self.error is ErrorReport.NONE or solved.backward_error is not None:
             return solved
-        errors = backward_error_rows(coeffs, solved.roots, "minmax", self.workers)
-        return solved._replace(backward_error=errors.values)
+        if not self.regular:
+            errors = backward_error_rows(coeffs, solved.roots, "minmax", self.workers)
+            return solved._replace(backward_error=errors.values)
+        finite_roots = replace_failures(solved.roots, solved.status, 0.0)
+        errors = backward_error_rows(coeffs, finite_roots, "minmax", self.workers, screened=True)
+        return solved._replace(backward_error=blank_failures(errors.values, solved.status))
