@@ -75,7 +75,7 @@ def run_selftest_through(command, monkeypatch):
     monkeypatch.setenv("POLYSPEC_KERNELS", "piped")
     for check in known_answer_checks():
         check.run(np.empty(0))
-    assert set(launched) == set(JOB_TYPES)
+    assert set(launched) == {job for job in JOB_TYPES if job.runs_on_cpu}
 
 
 @pytest.mark.skipif(not all(map(shutil.which, [CROSS_COMPILER, EMULATOR])), reason="no cross tools")

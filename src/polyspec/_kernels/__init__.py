@@ -15,6 +15,7 @@ own array-API definition if there is none. ``docs/architecture.md`` lists how th
 from polyspec._kernels import constants
 from polyspec._kernels.constants import Acceptance
 from polyspec._kernels.cpu import MAX_DENSE_ORDER
+from polyspec._kernels.cuda import MAX_LAUNCH_ROWS
 from polyspec._kernels.cuda_compiler import binary_path, compile_variant
 from polyspec._kernels.cuda_device import (
     CudaError,
@@ -22,17 +23,20 @@ from polyspec._kernels.cuda_device import (
     devices_named,
     free_bytes,
     import_cupy,
+    is_out_of_gpu_memory,
     using_device,
 )
 from polyspec._kernels.cuda_grid import SEVERAL_BLOCKS_DEGREE
 from polyspec._kernels.cuda_layouts import MAX_REGISTER_ORDER
 from polyspec._kernels.cuda_source import Variant, all_variants, variants_for
 from polyspec._kernels.dispatch import borrow, cpu_path, launcher_for, public_function
+from polyspec._kernels.jobs import TallyJob, TallyMeasure, TallyTile
 from polyspec._kernels.launcher import KernelResiduals, KernelRoots, Launcher
 from polyspec._kernels.threads import SIGNAL_CHECK_SECONDS, usable_cores
 
 __all__ = [
     "MAX_DENSE_ORDER",
+    "MAX_LAUNCH_ROWS",
     "MAX_REGISTER_ORDER",
     "SEVERAL_BLOCKS_DEGREE",
     "SIGNAL_CHECK_SECONDS",
@@ -41,6 +45,9 @@ __all__ = [
     "KernelResiduals",
     "KernelRoots",
     "Launcher",
+    "TallyJob",
+    "TallyMeasure",
+    "TallyTile",
     "Variant",
     "all_variants",
     "binary_path",
@@ -52,6 +59,7 @@ __all__ = [
     "devices_named",
     "free_bytes",
     "import_cupy",
+    "is_out_of_gpu_memory",
     "launcher_for",
     "public_function",
     "usable_cores",

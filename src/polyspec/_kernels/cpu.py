@@ -42,6 +42,8 @@ _WORK_BETWEEN_SIGNALS = 10_000_000
 class CpuLauncher(Launcher):
     """Runs the kernels that were compiled for one instruction set."""
 
+    is_gpu = False
+
     def __init__(self, target: str) -> None:
         self.target = target
 

@@ -82,14 +82,24 @@ def has_driver(cupy: ModuleType) -> bool:
 
 
 def free_bytes(cupy: ModuleType) -> int:
-    """Count what CuPy can still allocate on the current device."""
-    pool = cupy.get_default_memory_pool()
-    unallocated, _ = cupy.cuda.runtime.memGetInfo()
-    free = unallocated + pool.free_bytes()
-    pool_limit = pool.get_limit()  # zero for none
-    if pool_limit:
-        free = min(free, pool_limit - pool.used_bytes())
-    return int(free)
+    """Estimate what CuPy's allocator can still give on the current device.
+
+    The figure may be too high, so a caller must be ready to ask for less: see
+    `is_out_of_gpu_memory`.
+    """
+    unallocated, total = cupy.cuda.runtime.memGetInfo()
+    allocator = cupy.cuda.get_allocator()
+    pool = getattr(allocator, "__self__", None)
+    if isinstance(pool, cupy.cuda.MemoryPool | cupy.cuda.MemoryAsyncPool):
+        free = min(unallocated + pool.free_bytes(), total)  # a managed pool may exceed the device
+        pool_limit = pool.get_limit()  # zero for none
+        if pool_limit:
+            free = min(free, pool_limit - pool.used_bytes())
+        return max(0, int(free))
+    if getattr(allocator, "__module__", None) == cupy.cuda.memory.__name__:
+        return int(unallocated)  # one of CuPy's that keep no pool
+    # The driver counts all of RMM's or PyTorch's pool as taken, and CuPy cannot see into either.
+    return int(total)
 
 
 def is_out_of_gpu_memory(error: BaseException | None) -> bool:

@@ -6,7 +6,7 @@ Both launchers match the two by name.
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from polyspec._core.namespaces import Array
 from polyspec._kernels import constants
@@ -194,4 +194,125 @@ class BalancingJob(Job):
     exponents: Array
 
 
-JOB_TYPES = (RootsJob, EigenvaluesJob, ErrorsJob, ResidualsJob, NormalsJob, BalancingJob)
+@dataclass(eq=False, repr=False)
+class PredictionJob(Job):
+    """The error model of balanced QR."""
+
+    task = "prediction"
+    header = "prediction.hpp"
+    scratch_columns = 9
+    inputs = ("coeffs",)
+    outputs = ("errors", "status")
+    dtype_chars = "dD"
+    can_share_row = False
+    runs_on_cpu = False
+
+    coeffs: Array
+    eps: float
+    subdiagonals: int
+    errors: Array
+    status: Array
+
+
+class TallyTile(NamedTuple):
+    """An entry in `TallyJob.tiles`."""
+
+    start: int
+    stop: int
+    first_counter: int
+
+
+class TallyMeasure(NamedTuple):
+    """An entry in `TallyJob.measures`."""
+
+    values: int
+    """The address of a contiguous array."""
+    width: int
+    is_single: int
+    bins: int
+    decades: int
+    positive_digits: int
+    negative_digits: int
+    square_digits: int
+    largest_list: int
+    least_list: int
+
+
+@dataclass(eq=False, repr=False)
+class TallyJob(Job):
+    """The counts, extremes and exact sums of a scan's samples."""
+
+    task = "tally"
+    header = "tally.hpp"
+    inputs = (
+        "roots",
+        "status",
+        "tiles",
+        "measures",
+        "decade_edges",
+        "predicted",
+        "observed",
+        "joint_edges",
+    )
+    outputs = ("counters", "extremes")
+    dtype_chars = "d"
+    can_share_row = False
+    strides_over_rows = True
+    runs_on_cpu = False
+
+    first_row: int
+    roots: Array
+    has_single_roots: bool
+    status: Array
+    tiles: Array
+    tile_count: int
+    measures: Array
+    measure_count: int
+    counters: Array
+    status_counters: int
+    real_root_counters: int
+    density_counters: int
+    joint_counters: int
+    digit_bits: int
+    extremes: Array
+    extremes_per_tile: int
+    failed_list: int
+    worst_kept: int
+    resolution: int
+    left: float
+    bottom: float
+    cells_per_width: float
+    cells_per_height: float
+    first_edge: float
+    positive_edges: int
+    edge_spacing_bits: int
+    decade_edges: Array
+    decade_edge_count: int
+    predicted: Array | None
+    observed: Array | None
+    joint_edges: Array
+    joint_edge_count: int
+
+    @property
+    def dtype_char(self) -> str:
+        """That of double precision, to which the kernel widens what it reads."""
+        return "d"
+
+    def work_per_row(self) -> int:
+        return self.measure_count
+
+    def part(self, start: int, stop: int) -> Self:
+        """Return the job for the tiles that start in some rows. The arrays stay whole."""
+        return dataclasses.replace(self, rows=stop - start, first_row=self.first_row + start)
+
+
+JOB_TYPES = (
+    RootsJob,
+    EigenvaluesJob,
+    ErrorsJob,
+    ResidualsJob,
+    NormalsJob,
+    BalancingJob,
+    PredictionJob,
+    TallyJob,
+)

@@ -1,7 +1,7 @@
 """The typed call of each kernel task, which is all that other packages see of the kernels."""
 
 import abc
-from typing import Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 from polyspec._core.namespaces import Array
 from polyspec._core.status import WithStatus
@@ -12,6 +12,7 @@ from polyspec._kernels.jobs import (
     ErrorsJob,
     Job,
     NormalsJob,
+    PredictionJob,
     ResidualsJob,
     RootsJob,
 )
@@ -52,6 +53,9 @@ class Launcher(abc.ABC):
     call have one precision, which must be double except for roots and eigenvalues. `workers`
     limits the CPU's threads, and None means every core.
     """
+
+    is_gpu: ClassVar[bool] = True
+    """Whether it also has the tasks that are not built for the CPU."""
 
     @abc.abstractmethod
     def empty(self, shape: tuple[int, ...], dtype_char: str) -> Array:
@@ -203,3 +207,19 @@ class Launcher(abc.ABC):
         )
         self.run(job, workers)
         return job.exponents
+
+    def predicted_errors(self, coeffs: Array, *, eps: float, subdiagonals: int) -> WithStatus:
+        """Apply the error model of balanced QR to finite rows that are not all zero, on a GPU."""
+        rows = coeffs.shape[0]
+        n = coeffs.shape[1] - 1
+        job = PredictionJob(
+            rows=rows,
+            n=n,
+            coeffs=coeffs,
+            eps=eps,
+            subdiagonals=subdiagonals,
+            errors=self.empty((rows, n), _DOUBLE),
+            status=self.empty((rows,), _STATUS),
+        )
+        self.run(job, workers=None)
+        return WithStatus(job.errors, job.status)

@@ -33,12 +33,15 @@ from polyspec._core.status import (
     replace_failures,
     screen_coefficients,
 )
-from polyspec._kernels import borrow, public_function
+from polyspec._kernels import borrow, launcher_for, public_function
 from polyspec.accuracy.backward import coefficient_error_rows, match_roots
 from polyspec.companions.internal import Bands
 
 _MODEL_SUBDIAGONALS = 2
 """In the paper's model, QR's errors fill the upper triangle and this many subdiagonals."""
+
+_MAX_KERNEL_DEGREE = 1024
+"""The kernel gives a row one thread. Above this, that is a long launch however few the rows."""
 
 
 @public_function
@@ -173,9 +176,12 @@ class ErrorComparison(NamedTuple):
 
 @ignore_float_errors
 def compare_with_prediction(
-    coeffs: Array, roots: Array, workers: int | None, *, dense: bool = False
+    coeffs: Array, roots: Array, workers: int | None, *, dense: bool = False, screened: bool = False
 ) -> ErrorComparison:
-    """Measure the coefficient errors of rows of roots, and predict those of balanced QR."""
+    """Measure the coefficient errors of rows of roots, and predict those of balanced QR.
+
+    `screened` is as for `coefficient_error_rows`.
+    """
     xp = namespace_of(coeffs)
     eps = precision_of(coeffs).eps
     scaled_coeffs = centre_exponents(to_double(coeffs))
@@ -183,7 +189,7 @@ def compare_with_prediction(
     prediction = _predict_rows(scaled_coeffs, eps, dense, workers)
     predicted = prediction.values
     status = flag_nonfinite(prediction.status, predicted, Status.OUT_OF_RANGE)
-    measurement = coefficient_error_rows(scaled_coeffs, roots, workers)
+    measurement = coefficient_error_rows(scaled_coeffs, roots, workers, screened=screened)
     observed = xp.abs(measurement.values)
 
     moduli = xp.abs(scaled_coeffs[:, :-1])
@@ -203,15 +209,25 @@ def _predict_rows(coeffs: Array, eps: float, dense: bool, workers: int | None) -
     if count * n == 0:
         return WithStatus(filled((count, n), 0, coeffs, real_dtype(coeffs)), status)
     subdiagonals = n if dense else _MODEL_SUBDIAGONALS
-    predict = functools.partial(_predict_chunk, eps=eps, subdiagonals=subdiagonals, workers=workers)
-    predicted = in_chunks(predict, [replace_failures(coeffs, status, 1.0)], n)
+    usable = replace_failures(coeffs, status, 1.0)
+    launcher = launcher_for(coeffs)
+    if launcher is not None and launcher.is_gpu and n <= _MAX_KERNEL_DEGREE:
+        predicted = launcher.predicted_errors(usable, eps=eps, subdiagonals=subdiagonals)
+    else:
+        predict = functools.partial(
+            _predict_chunk, eps=eps, subdiagonals=subdiagonals, workers=workers
+        )
+        predicted = in_chunks(predict, [usable], n)
     return WithStatus(predicted.values, first_failure(status, predicted.status))
 
 
 def _predict_chunk(
     coeffs: Array, *, eps: float, subdiagonals: int, workers: int | None
 ) -> WithStatus:
-    """Return the predicted absolute errors, for finite rows that are not all zero."""
+    """Return the predicted absolute errors, for finite rows that are not all zero.
+
+    This is the definition of the kernel in ``_kernels/cpp/prediction.hpp``.
+    """
     xp = namespace_of(coeffs)
     n = coeffs.shape[1] - 1
     # Multiplying by z turns a root at infinity into a root at zero, and raises each error's index.

@@ -37,7 +37,37 @@ struct BalancingStep {
   }
 };
 
-// Balances companion matrices in O(n) a pass.
+// Balances companion matrices in O(n) a pass, given the sizes of the entries in their subdiagonal
+// and their last column, which it overwrites. `exponents` gets log2 of the diagonal scaling.
+template <class Team, class Column>
+PS_FN void balance_bands(const Team& team, Column below, Column last, Column exponents) {
+  static_assert(!Team::kOneRow, "each step needs the one before it");
+  using V = typename Team::V;
+  const int n = team.n;
+  team.each_item(0, n, [&](int i) { exponents.set(i, V{}); });
+  bool changed = true;
+  for (int pass = 0; changed && pass < most_balancing_passes(n); ++pass) {
+    changed = false;
+    V last_column_norm{};
+    team.each_item(0, n, [&](int i) {
+      const bool is_last = i == n - 1;
+      const V row_norm = is_last ? below.get(i) : below.get(i) + last.get(i);
+      const V column_norm = is_last ? last_column_norm : below.get(i + 1);
+      const BalancingStep<V> step(column_norm, row_norm);
+      changed = changed || any(step.gains);
+      exponents.set(i, exponents.get(i) + step.exponent);
+      below.set(i, below.get(i) * step.row_factor);
+      if (is_last) {
+        team.each_item(0, i, [&](int j) { last.set(j, last.get(j) * step.column_factor); });
+      } else {
+        below.set(i + 1, below.get(i + 1) * step.column_factor);
+        last.set(i, last.get(i) * step.row_factor);
+        last_column_norm = last_column_norm + last.get(i);
+      }
+    });
+  }
+}
+
 struct BalancingTask {
   using TaskJob = BalancingJob;
   static constexpr bool kRunsAlongRow = false;
@@ -45,8 +75,6 @@ struct BalancingTask {
 
   template <class Team>
   PS_FN static void run(Team team, const BalancingJob& job) {
-    static_assert(!Team::kOneRow, "each step needs the one before it");
-    using V = typename Team::V;
     const int n = team.n;
     const auto below = team.column();
     const auto last = team.column();
@@ -54,29 +82,8 @@ struct BalancingTask {
     team.each_item(0, n, [&](int i) {
       below.set(i, team.read(job.subdiagonal, n, i));
       last.set(i, team.read(job.last_column, n, i));
-      exponents.set(i, V{});
     });
-    bool changed = true;
-    for (int pass = 0; changed && pass < most_balancing_passes(n); ++pass) {
-      changed = false;
-      V last_column_norm{};
-      team.each_item(0, n, [&](int i) {
-        const bool is_last = i == n - 1;
-        const V row_norm = is_last ? below.get(i) : below.get(i) + last.get(i);
-        const V column_norm = is_last ? last_column_norm : below.get(i + 1);
-        const BalancingStep<V> step(column_norm, row_norm);
-        changed = changed || any(step.gains);
-        exponents.set(i, exponents.get(i) + step.exponent);
-        below.set(i, below.get(i) * step.row_factor);
-        if (is_last) {
-          team.each_item(0, i, [&](int j) { last.set(j, last.get(j) * step.column_factor); });
-        } else {
-          below.set(i + 1, below.get(i + 1) * step.column_factor);
-          last.set(i, last.get(i) * step.row_factor);
-          last_column_norm = last_column_norm + last.get(i);
-        }
-      });
-    }
+    balance_bands(team, below, last, exponents);
     team.each_item(
         0, n, [&](int i) { team.write(job.exponents, n, i, exponents.get(i), every_row(team)); });
   }

@@ -65,4 +65,79 @@ struct BalancingJob : Job {
   double* exponents;          // log2 of the diagonal scaling
 };
 
+// On a GPU alone.
+struct PredictionJob : Job {
+  const void* coeffs;  // n + 1 a row, real or complex; finite, and not all zero
+  double eps;
+  int64 subdiagonals;  // that QR's errors fill, beside the upper triangle
+  double* errors;      // n a row
+  signed char* status;
+};
+
+// Consecutive rows of one tally, which one block of threads takes at once.
+struct TallyTile {
+  int64 start;
+  int64 stop;
+  int64 first_counter;  // of their tally
+};
+
+// Counters are placed by their index within a tally, and lists by theirs within a tile's extremes.
+struct TallyMeasure {
+  const void* values;  // real, and `width` a row
+  int64 width;
+  int64 is_single;
+  int64 bins;
+  int64 decades;          // or negative, if they are not counted
+  int64 positive_digits;  // of the sum of the positive values; or negative, if there are no sums
+  int64 negative_digits;
+  int64 square_digits;
+  int64 largest_list;
+  int64 least_list;
+};
+
+// On a GPU alone. It makes several tallies, each of some consecutive rows.
+struct TallyJob : Job {
+  int64 first_row;    // a launch takes the tiles that start in `rows` rows from this one
+  const void* roots;  // n a row, complex
+  int64 has_single_roots;
+  const signed char* status;
+  const TallyTile* tiles;
+  int64 tile_count;
+  const TallyMeasure* measures;
+  int64 measure_count;
+
+  uint64* counters;  // those of each tally, end to end; zero at launch
+  int64 status_counters;
+  int64 real_root_counters;
+  int64 density_counters;
+  int64 joint_counters;
+  int64 digit_bits;  // in each counter of an exact sum
+
+  double* extremes;  // the lists of each tile, end to end
+  int64 extremes_per_tile;
+  int64 failed_list;
+  int64 worst_kept;  // the length of that list, and of those of the largest values
+
+  // The window of the density.
+  int64 resolution;
+  double left;
+  double bottom;
+  double cells_per_width;
+  double cells_per_height;
+
+  // The positive edges of a measure's bins, whose bits are 2^edge_spacing_bits apart.
+  double first_edge;
+  int64 positive_edges;
+  int64 edge_spacing_bits;
+
+  const double* decade_edges;
+  int64 decade_edge_count;
+
+  // For the joint histogram. The errors have n numbers a row, or are both null.
+  const double* predicted;
+  const double* observed;
+  const double* joint_edges;
+  int64 joint_edge_count;
+};
+
 }  // namespace polyspec
