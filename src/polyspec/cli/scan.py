@@ -161,7 +161,7 @@ def _without_dask_logs() -> Iterator[None]:
 )
 @click.option("--shard", metavar="[I/N|slurm|slurm/N]", help="Do one part, counting from 0.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-@click.option("--device", default="cpu", show_default=True, metavar="[cpu|cuda|cuda:N]")
+@click.option("--device", default="cpu", show_default=True, metavar="[cpu|cuda|cuda:N|cuda:all]")
 @click.option("--workers", type=int, help="CPU threads.  [default: every usable core]")
 @click.option("--progress/--no-progress", default=True, help="Show a bar on standard error.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

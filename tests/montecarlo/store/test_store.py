@@ -31,9 +31,9 @@ def computed(monkeypatch):
     seen = []
     original = PieceRunner.run
 
-    def recorded(self, samples, workers):
-        seen.extend(samples if len(samples) > 1 else [])
-        return original(self, samples, workers)
+    def recorded(self, parts, workers):
+        seen.extend(sample for part in parts if len(part) > 1 for sample in part)
+        return original(self, parts, workers)
 
     monkeypatch.setattr(PieceRunner, "run", recorded)
     return seen

@@ -6,6 +6,7 @@ depend on how the samples were divided, or on the order in which they were finis
 
 - `tallies.py`: the layout of a tally, which is part of the store's format, and how two are added.
 - `reduction.py`: from the roots and measures of consecutive samples to their tally.
+- `kernel_tally.py`: the same on a GPU, by one launch for all the blocks in a piece.
 - `exact_sums.py`: sums of floating-point numbers, and of their squares, as integers.
 - `totals.py`: a tally for each case, together with the kept roots and the time taken.
 """

@@ -16,11 +16,11 @@ from polyspec._core.scaling import clamp, exponent_of, times_power_of_two
 SUM_SCALE = 1130
 """A sum is a whole number of units of 2**-SUM_SCALE. This is part of the store's format."""
 
-_EXPONENTS = range(-1075, 1025)
+_EXPONENTS = range(-1075, 1024)
 """All that `exponent_of` gives for a nonzero double, and below them one for zero."""
 
-_MANTISSA_SHIFT = 53
-"""A double times 2**(53 - exponent) is an integer, even where its exponent was rounded up."""
+_MANTISSA_SHIFT = 52
+"""A double times 2**(52 - exponent) is an integer."""
 
 _LIMB_BITS = 27
 """Half of a mantissa. The product of two limbs fits in int64, and 2**25 limbs sum exactly in the

@@ -3,9 +3,10 @@
 The reduction runs on the samples' device, with shapes that do not depend on the values. So a sample
 is left out of a histogram by giving it the bin `_NO_BIN`, and out of a ranking by giving it -inf.
 The few numbers that remain reach the host in one transfer.
+
+This is the definition of the kernel in ``_kernels/cpp/tally.hpp``.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,20 +15,28 @@ from numpy.typing import NDArray
 
 from polyspec._core.batching import CHUNK_ENTRIES, in_chunks
 from polyspec._core.host import from_host, to_host
-from polyspec._core.namespaces import Array, arange_like, filled, ignore_float_errors, namespace_of
+from polyspec._core.namespaces import (
+    Array,
+    arange_like,
+    filled,
+    ignore_float_errors,
+    namespace_of,
+    to_double,
+    unflushed,
+)
 from polyspec._core.scaling import clamp
 from polyspec._core.status import Status
 from polyspec.montecarlo.configuration import Configuration, is_user_statistic
 from polyspec.montecarlo.counting.exact_sums import join_limbs, sum_limbs
 from polyspec.montecarlo.counting.tallies import (
     BIN_EDGES,
-    DECADES,
-    QUARTER_DECADES,
-    QUARTERS_PER_DECADE,
+    DECADE_BINS,
+    JOINT_BINS,
     STATUS_SLOTS,
     WORST_KEPT,
-    RankedSample,
+    LogarithmicBins,
     Tally,
+    ranked_samples,
 )
 
 _NO_BIN = -1
@@ -46,6 +55,37 @@ class MeasuredSamples(NamedTuple):
     """By name, one number for each sample, or for the error model a row with one for each
     coefficient. NaN leaves a sample out of that measure."""
 
+    def rows(self, chosen: slice) -> "MeasuredSamples":
+        """Return views of some consecutive samples."""
+        return MeasuredSamples(
+            roots=self.roots[chosen, ...],
+            status=self.status[chosen],
+            measures={name: values[chosen, ...] for name, values in self.measures.items()},
+        )
+
+
+class DensityAxis(NamedTuple):
+    """One side of the window in which roots are counted."""
+
+    low: float
+    cells_per_unit: float
+
+
+class DensityAxes(NamedTuple):
+    """Both sides of that window."""
+
+    real: DensityAxis
+    imag: DensityAxis
+
+
+def density_axes(configuration: Configuration) -> DensityAxes:
+    """Return the rounded numbers from which every path finds a root's cell."""
+    left, right, bottom, top = configuration.window
+    return DensityAxes(
+        real=DensityAxis(left, configuration.resolution / (right - left)),
+        imag=DensityAxis(bottom, configuration.resolution / (top - bottom)),
+    )
+
 
 @dataclass
 class _DeviceTally:
@@ -63,18 +103,19 @@ def tally_of(configuration: Configuration, first_sample: int, measured: Measured
     """Return the tally of consecutive samples, of which the first has the number given."""
     xp = namespace_of(measured.roots)
     solved = measured.status == int(Status.OK)
+    roots = unflushed(measured.roots)
     tally = _DeviceTally()
     tally.counts["status"] = _bincount(measured.status, STATUS_SLOTS)
-    tally.counts["real_roots"] = _real_root_histogram(measured.roots, solved)
-    tally.counts["density"] = _root_density(measured.roots, solved, configuration)
+    tally.counts["real_roots"] = _real_root_histogram(roots, solved)
+    tally.counts["density"] = _root_density(roots, solved, configuration)
     # Rank the failed samples alone. Each gets the value 1, so the earliest come first.
     failures = xp.where(solved, -xp.inf, xp.astype(~solved, xp.float64))
     tally.extremes["failed"] = _largest(failures, WORST_KEPT)
     for name in configuration.measures:
-        _add_measure(tally, name, xp.astype(measured.measures[name], xp.float64), solved)
+        _add_measure(tally, name, to_double(measured.measures[name]), solved)
     if "pessimism" in configuration.statistics:
-        predicted = xp.astype(measured.measures["predicted_error"], xp.float64)
-        observed = xp.astype(measured.measures["observed_error"], xp.float64)
+        predicted = to_double(measured.measures["predicted_error"])
+        observed = to_double(measured.measures["observed_error"])
         tally.counts["predicted_observed"] = _joint_histogram(predicted, observed, solved)
     return _transfer(tally, first_sample)
 
@@ -108,7 +149,7 @@ def _transfer(tally: _DeviceTally, first_sample: int) -> Tally:
     host_parts = iter(np.split(packed, ends))
 
     counts = {key: next(host_parts).astype(np.int64) for key in tally.counts}
-    extremes = {key: _ranked_samples(next(host_parts), first_sample) for key in tally.extremes}
+    extremes = {key: ranked_samples(next(host_parts), first_sample) for key in tally.extremes}
     sums = {}
     for name in tally.limb_sums:
         exact = join_limbs(next(host_parts))
@@ -142,31 +183,34 @@ def _real_root_histogram(roots: Array, solved: Array) -> Array:
     return _bincount(bins, roots.shape[1] + 1)
 
 
-def _logarithmic_bins(values: Array, rounded_logs: range, per_decade: int) -> Array:
-    """Return the index in `rounded_logs` that is nearest to per_decade * log10(value)."""
+def _logarithmic_bins(values: Array, scale: LogarithmicBins) -> Array:
+    """Count the edges that each value has reached; none for NaN."""
     xp = namespace_of(values)
-    rounded = xp.round(per_decade * xp.log10(values))
-    return clamp(rounded, rounded_logs[0], rounded_logs[-1]) - rounded_logs[0]
+    # The logarithm only finds the nearest edge, faster than a search. Its errors change no bin.
+    logs = scale.per_decade * xp.log10(values) - scale.rounded_logs[0]
+    nearest = xp.astype(clamp(logs, 0, len(scale.edges) - 1), xp.int64)
+    edges = xp.take(from_host(scale.edges, values), xp.reshape(nearest, (-1,)))
+    return nearest + xp.astype(values >= xp.reshape(edges, values.shape), xp.int64)
 
 
 def _decades_by_coefficient(values: Array, counted: Array) -> Array:
     """Count the values by decade, in a flattened table with a row for each coefficient."""
     xp = namespace_of(values)
     n = values.shape[1]
-    row_starts = len(DECADES) * arange_like(n, values, values.dtype)
-    bins = _logarithmic_bins(values, DECADES, per_decade=1) + row_starts
-    bins = xp.where(counted[:, None], bins, float(_NO_BIN))
-    return _bincount(bins, n * len(DECADES))
+    row_starts = len(DECADE_BINS) * arange_like(n, values)
+    bins = _logarithmic_bins(values, DECADE_BINS) + row_starts
+    bins = xp.where(counted[:, None], bins, _NO_BIN)
+    return _bincount(bins, n * len(DECADE_BINS))
 
 
 def _joint_histogram(predicted: Array, observed: Array, solved: Array) -> Array:
     """Count the coefficients in a flattened grid: rows of observed, columns of predicted error."""
     xp = namespace_of(predicted)
-    side = len(QUARTER_DECADES)
-    columns = _logarithmic_bins(predicted, QUARTER_DECADES, QUARTERS_PER_DECADE)
-    rows = _logarithmic_bins(observed, QUARTER_DECADES, QUARTERS_PER_DECADE)
+    side = len(JOINT_BINS)
+    columns = _logarithmic_bins(predicted, JOINT_BINS)
+    rows = _logarithmic_bins(observed, JOINT_BINS)
     counted = solved[:, None] & (predicted > 0)
-    bins = xp.where(counted, rows * side + columns, float(_NO_BIN))
+    bins = xp.where(counted, rows * side + columns, _NO_BIN)
     return _bincount(bins, side**2)
 
 
@@ -176,13 +220,13 @@ def _root_density(roots: Array, solved: Array, configuration: Configuration) -> 
     cells = configuration.resolution
     if cells == 0:
         return filled((0,), 0, roots, xp.float64)
-    left, right, bottom, top = configuration.window
+    axes = density_axes(configuration)
     # A border of extra cells takes the roots outside the window, and is cut off at the end.
     side = cells + 2
 
     def bins_of(roots: Array, solved: Array) -> Array:
-        bins = _cell_index(xp.imag(roots), bottom, top, cells) * side
-        bins = bins + _cell_index(xp.real(roots), left, right, cells)
+        bins = _cell_index(xp.imag(roots), axes.imag, cells) * side
+        bins = bins + _cell_index(xp.real(roots), axes.real, cells)
         # A failed sample's roots go to bin 0, which is a corner of the border.
         return bins * xp.astype(solved, xp.int32)[:, None]
 
@@ -191,11 +235,10 @@ def _root_density(roots: Array, solved: Array, configuration: Configuration) -> 
     return xp.reshape(with_border[1:-1, 1:-1], (-1,))
 
 
-def _cell_index(coordinates: Array, low: float, high: float, cells: int) -> Array:
-    """Return 1 to `cells` for a coordinate in [low, high), 0 below that, and cells + 1 above."""
+def _cell_index(coordinates: Array, axis: DensityAxis, cells: int) -> Array:
+    """Return 1 to `cells` for a coordinate in the window, 0 below it, and cells + 1 above."""
     xp = namespace_of(coordinates)
-    cells_per_unit = cells / (high - low)
-    scaled = (xp.astype(coordinates, xp.float64, copy=False) - low) * cells_per_unit + 1
+    scaled = (xp.astype(coordinates, xp.float64, copy=False) - axis.low) * axis.cells_per_unit + 1
     return xp.astype(clamp(scaled, 0, cells + 1), xp.int32)
 
 
@@ -210,12 +253,3 @@ def _largest(values: Array, count: int) -> Array:
         found.append(xp.astype(index, values.dtype))
         values = xp.where(indices == index, -xp.inf, values)
     return xp.concat(found)
-
-
-def _ranked_samples(largest: NDArray[np.float64], first_sample: int) -> list[RankedSample]:
-    """Read the result of `_largest` on the host, without the samples that were left out."""
-    return [
-        RankedSample(sort_key=0.0 - value, sample=first_sample + int(index))
-        for value, index in largest.reshape(-1, 2).tolist()
-        if value > -math.inf
-    ]

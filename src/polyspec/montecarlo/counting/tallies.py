@@ -3,7 +3,10 @@
 The keys, lengths and bins here are part of the store's format, which docs/stores.md describes.
 """
 
+import functools
+import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -22,18 +25,47 @@ Counts: TypeAlias = NDArray[np.int64]
 _BINS_PER_OCTAVE = 64
 _BIN_MANTISSAS = 1 + np.arange(_BINS_PER_OCTAVE) / _BINS_PER_OCTAVE
 _BIN_EXPONENTS = np.arange(-80, 80)
-_POSITIVE_EDGES = np.ldexp(_BIN_MANTISSAS, _BIN_EXPONENTS[:, None]).ravel()
+POSITIVE_EDGES = np.ldexp(_BIN_MANTISSAS, _BIN_EXPONENTS[:, None]).ravel()
 
-BIN_EDGES = np.concatenate([-_POSITIVE_EDGES[::-1], [0], _POSITIVE_EDGES, [np.inf]])
+BIN_EDGES = np.concatenate([-POSITIVE_EDGES[::-1], [0], POSITIVE_EDGES, [np.inf]])
 """The upper edge of each bin of a measure. Neighbours differ by at most 1.6%."""
 
+
+@dataclass(frozen=True)
+class LogarithmicBins:
+    """A bin for each value of round(per_decade * log10(x)) in a range. The ends take the rest."""
+
+    rounded_logs: range
+    per_decade: int
+
+    def __len__(self) -> int:
+        return len(self.rounded_logs)
+
+    @functools.cached_property
+    def edges(self) -> NDArray[np.float64]:
+        """The least double in each bin but the first, by exact arithmetic."""
+        return np.array([self._least_that_rounds_to(k) for k in self.rounded_logs[1:]])
+
+    def _least_that_rounds_to(self, rounded_log: int) -> float:
+        # The true edge is irrational, but this power of it is a power of ten.
+        power = 2 * self.per_decade
+        edge_to_power = Fraction(10) ** (2 * rounded_log - 1)
+        edge = math.pow(10, (2 * rounded_log - 1) / power)
+        while Fraction(edge) ** power > edge_to_power:
+            edge = math.nextafter(edge, 0)
+        while Fraction(edge) ** power < edge_to_power:
+            edge = math.nextafter(edge, math.inf)
+        return edge
+
+
 DECADES = range(-40, 24)
-"""The values of round(log10(x)) that are counted for each power of z. The ends take the rest."""
+DECADE_BINS = LogarithmicBins(DECADES, per_decade=1)
+"""What is counted for each power of z."""
 
 QUARTERS_PER_DECADE = 4
-
 QUARTER_DECADES = range(-96, 1)
-"""Likewise the values of round(4 log10(x)), on each axis of predicted against observed error."""
+JOINT_BINS = LogarithmicBins(QUARTER_DECADES, QUARTERS_PER_DECADE)
+"""Each axis of predicted against observed error."""
 
 STATUS_SLOTS = 64
 """The length of the counts by status. It leaves space for statuses to be added."""
@@ -42,12 +74,26 @@ WORST_KEPT = 10
 """How many of a measure's largest values are kept, and how many failed samples."""
 
 
+def extremes_kept(key: str) -> int:
+    """Return the length of a full list of extremes."""
+    return 1 if key.startswith("min/") else WORST_KEPT
+
+
 class RankedSample(NamedTuple):
     """An entry in a list of extremes. The most extreme sorts first, and then the earliest."""
 
     sort_key: float
     """The value under ``min/NAME``, minus the value under ``max/NAME``, and -1 under ``failed``."""
     sample: int
+
+
+def ranked_samples(largest: NDArray[np.float64], first_sample: int) -> list[RankedSample]:
+    """Read pairs of a value and a row, as a device lists them. A value of -inf stands for none."""
+    return [
+        RankedSample(sort_key=0.0 - value, sample=first_sample + int(row))
+        for value, row in largest.reshape(-1, 2).tolist()
+        if value > -math.inf
+    ]
 
 
 @dataclass(frozen=True)
@@ -98,8 +144,7 @@ class Tally:
     def __add__(self, other: "Tally") -> "Tally":
         extremes = {}
         for key, ranked in self.extremes.items():
-            kept = 1 if key.startswith("min/") else WORST_KEPT
-            extremes[key] = sorted(ranked + other.extremes[key])[:kept]
+            extremes[key] = sorted(ranked + other.extremes[key])[: extremes_kept(key)]
         return Tally(
             counts={key: counts + other.counts[key] for key, counts in self.counts.items()},
             extremes=extremes,

@@ -1,27 +1,30 @@
-"""Computing blocks on a Dask cluster, with one task for each. Only the client writes the store."""
+"""Computing blocks on a Dask cluster, where only the client writes the store.
+
+A task is one block on a CPU, and enough of them for a piece on a GPU.
+"""
 
 import contextlib
-import functools
+import dataclasses
 import itertools
-import operator
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polyspec.montecarlo.counting.totals import ScanTotals
-from polyspec.montecarlo.running.blas_threads import one_blas_thread
-from polyspec.montecarlo.running.pieces import FinishedBlock, PieceRunner, split_into_pieces
+from polyspec._kernels import devices_named
+from polyspec.montecarlo.running.gpu_pieces import piece_limits
+from polyspec.montecarlo.running.local_threads import run_locally
+from polyspec.montecarlo.running.pieces import FinishedBlock, PieceRunner
 from polyspec.montecarlo.sampling.sources import ArraySource
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-_BLOCKS_QUEUED_PER_THREAD = 3
+_TASKS_QUEUED_PER_THREAD = 3
 """Keeps the workers busy, without describing the whole scan to the scheduler."""
 
-_EXTRA_BLOCKS_QUEUED = 8
+_EXTRA_TASKS_QUEUED = 8
 """So that a cluster which has no workers yet is given some tasks too."""
 
 
@@ -59,37 +62,44 @@ def run_on_dask(
     blocks: Iterable[range],
     client: "Client",
     *,
+    sample_count: int,
     report_progress: Callable[[int], object] | None = None,
 ) -> Generator[FinishedBlock, None, None]:
     """Yield each block as it is finished, in any order. Dask repeats what a lost worker held.
 
-    `report_progress` is given the number of samples in each.
+    `sample_count` is the most that the blocks hold, and `report_progress` is given the number of
+    samples in each.
     """
     import distributed
 
     remaining = iter(blocks)
-    submitted: dict[Future, range] = {}
+    submitted: set[Future] = set()
     completed = distributed.as_completed(loop=client.loop, with_results=True, raise_errors=False)
 
-    def submit_more() -> None:
+    def submit_more(blocks_per_task: int) -> None:
         threads = sum(client.nthreads().values())
-        vacancies = _EXTRA_BLOCKS_QUEUED + _BLOCKS_QUEUED_PER_THREAD * threads - len(submitted)
-        for block in itertools.islice(remaining, max(0, vacancies)):
-            future = client.submit(_run_block, runner, block, pure=False)
-            submitted[future] = block
+        vacancies = _EXTRA_TASKS_QUEUED + _TASKS_QUEUED_PER_THREAD * threads - len(submitted)
+        for _ in range(vacancies):
+            task_blocks = list(itertools.islice(remaining, blocks_per_task))
+            if not task_blocks:
+                return
+            future = client.submit(_run_blocks, runner, task_blocks, pure=False)
+            submitted.add(future)
             completed.add(future)
 
     try:
-        submit_more()
+        blocks_per_task = _blocks_per_task(runner, client, sample_count)
+        submit_more(blocks_per_task)
         for newly_completed in completed.batches():
-            for future, totals in newly_completed:
-                block = submitted.pop(future)
-                if not isinstance(totals, ScanTotals):  # the task failed, so this raises its error
-                    totals = future.result()
-                if report_progress is not None:
-                    report_progress(len(block))
-                yield FinishedBlock(block, totals)
-            submit_more()
+            for future, finished in newly_completed:
+                submitted.remove(future)
+                if not isinstance(finished, list):  # the task failed, so this raises its error
+                    finished = future.result()
+                for block in finished:
+                    if report_progress is not None:
+                        report_progress(len(block.samples))
+                    yield block
+            submit_more(blocks_per_task)
     except (distributed.KilledWorker, CancelledError, distributed.comm.CommClosedError) as error:
         raise ClusterError(f"the Dask cluster gave up on a block: {error}") from error
     finally:
@@ -97,8 +107,33 @@ def run_on_dask(
             future.release()
 
 
-def _run_block(runner: PieceRunner, block: range) -> ScanTotals:
-    """Compute a block on one thread, because a worker runs a task on each of its threads."""
-    pieces = split_into_pieces(block, runner.max_piece_length(threads=1))
-    with one_blas_thread():
-        return functools.reduce(operator.add, (runner.run(piece, workers=1) for piece in pieces))
+def _blocks_per_task(runner: PieceRunner, client: "Client", sample_count: int) -> int:
+    """Fill the GPUs of one worker, taken as typical, but leave a task for every thread."""
+    block_size = runner.configuration.block_size
+    if runner.device == "cpu" or sample_count <= block_size:
+        return 1
+    filling: int = client.submit(_samples_to_fill_gpus, runner, pure=False).result()
+    threads = max(1, sum(client.nthreads().values()))
+    return max(1, min(filling, sample_count // threads) // block_size)
+
+
+def _samples_to_fill_gpus(runner: PieceRunner) -> int:
+    """Count the samples in a piece for each GPU that this worker uses."""
+    block_size = runner.configuration.block_size
+    samples = 0
+    for device in devices_named(runner.device):
+        limits = piece_limits(dataclasses.replace(runner, device=device))
+        samples += min(limits.samples, limits.parts * block_size)
+    return samples
+
+
+def _run_blocks(runner: PieceRunner, blocks: list[range]) -> list[FinishedBlock]:
+    """Compute with one CPU thread, because a worker runs a task on each of its threads."""
+    finished = run_locally(
+        runner,
+        blocks,
+        sample_count=sum(map(len, blocks)),
+        threads=1,
+        report_progress=lambda samples: None,
+    )
+    return list(finished)

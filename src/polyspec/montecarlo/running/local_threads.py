@@ -1,4 +1,4 @@
-"""Computing blocks on this machine's threads."""
+"""Computing blocks on this machine: on its CPU threads, or else on its GPUs."""
 
 import collections
 import contextlib
@@ -11,10 +11,13 @@ from polyspec._kernels import SIGNAL_CHECK_SECONDS
 from polyspec.montecarlo.counting.totals import ScanTotals
 from polyspec.montecarlo.running.blas_threads import one_blas_thread
 from polyspec.montecarlo.running.costs import sample_cost
+from polyspec.montecarlo.running.gpu_threads import run_on_gpus
 from polyspec.montecarlo.running.pieces import (
     PIECE_COST,
+    BlockPart,
     FinishedBlock,
     PieceRunner,
+    UnfinishedBlocks,
     split_into_pieces,
 )
 
@@ -22,20 +25,13 @@ _PIECES_QUEUED_PER_THREAD = 3
 """Keeps the threads busy while the oldest piece is awaited, and bounds the results held."""
 
 
-class _BlockPiece(NamedTuple):
-    """Some samples, and the block that they are part of."""
-
-    samples: range
-    block: range
-
-
 class _QueuedPiece(NamedTuple):
-    piece: _BlockPiece
-    future: Future[ScanTotals]
+    piece: BlockPart
+    future: Future[list[ScanTotals]]
 
 
 class _FinishedPiece(NamedTuple):
-    piece: _BlockPiece
+    piece: BlockPart
     totals: ScanTotals
 
 
@@ -47,7 +43,7 @@ def run_locally(
     threads: int,
     report_progress: Callable[[int], object],
 ) -> Generator[FinishedBlock, None, None]:
-    """Yield each block as it is finished, in order.
+    """Yield each block as it is finished.
 
     Usually each thread takes whole pieces, so that drawing and tallying run in parallel too. But a
     thread cannot be stopped within a piece. So if even one sample takes long, the pieces are run
@@ -56,8 +52,17 @@ def run_locally(
     `sample_count` is the most that the blocks hold, and `report_progress` is given the number of
     samples in each finished piece.
     """
+    if runner.device != "cpu":
+        yield from run_on_gpus(
+            runner,
+            blocks,
+            sample_count=sample_count,
+            threads=threads,
+            report_progress=report_progress,
+        )
+        return
     is_slow = sample_cost(runner.configuration) > PIECE_COST
-    if threads == 1 or runner.device != "cpu" or is_slow:
+    if threads == 1 or is_slow:
         pieces = _pieces_of(blocks, runner.max_piece_length(threads))
         finished_pieces = _run_serially(runner, pieces, threads)
     else:
@@ -66,31 +71,30 @@ def run_locally(
         finished_pieces = _run_in_pool(runner, _pieces_of(blocks, max_length), threads)
 
     with one_blas_thread(), contextlib.closing(finished_pieces):
-        block_totals = None
+        unfinished = UnfinishedBlocks()
         for piece, totals in finished_pieces:
-            block_totals = totals if block_totals is None else block_totals + totals
             report_progress(len(piece.samples))
-            if piece.samples.stop == piece.block.stop:
-                yield FinishedBlock(piece.block, block_totals)
-                block_totals = None
+            if block := unfinished.add(piece, totals):
+                yield block
 
 
-def _pieces_of(blocks: Iterable[range], max_length: int) -> Iterator[_BlockPiece]:
+def _pieces_of(blocks: Iterable[range], max_length: int) -> Iterator[BlockPart]:
     for block in blocks:
         for samples in split_into_pieces(block, max_length):
-            yield _BlockPiece(samples, block)
+            yield BlockPart(samples, block)
 
 
 def _run_serially(
-    runner: PieceRunner, pieces: Iterator[_BlockPiece], threads: int
+    runner: PieceRunner, pieces: Iterator[BlockPart], threads: int
 ) -> Generator[_FinishedPiece, None, None]:
     """Run one piece at a time, with all the threads inside its kernels."""
     for piece in pieces:
-        yield _FinishedPiece(piece, runner.run(piece.samples, workers=threads))
+        (totals,) = runner.run([piece.samples], workers=threads)
+        yield _FinishedPiece(piece, totals)
 
 
 def _run_in_pool(
-    runner: PieceRunner, pieces: Iterator[_BlockPiece], threads: int
+    runner: PieceRunner, pieces: Iterator[BlockPart], threads: int
 ) -> Generator[_FinishedPiece, None, None]:
     """Run a piece on each thread, and yield them in their order."""
     pool = ThreadPoolExecutor(threads, thread_name_prefix="polyspec")
@@ -99,7 +103,7 @@ def _run_in_pool(
         while True:
             vacancies = _PIECES_QUEUED_PER_THREAD * threads - len(queue)
             for piece in itertools.islice(pieces, vacancies):
-                future = pool.submit(runner.run, piece.samples, workers=1)
+                future = pool.submit(runner.run, [piece.samples], workers=1)
                 queue.append(_QueuedPiece(piece, future))
             if not queue:
                 return
@@ -107,6 +111,7 @@ def _run_in_pool(
             # A signal that is delivered to another thread would not end a wait with no timeout.
             while not oldest.future.done():
                 wait([oldest.future], timeout=SIGNAL_CHECK_SECONDS)
-            yield _FinishedPiece(oldest.piece, oldest.future.result())
+            (totals,) = oldest.future.result()
+            yield _FinishedPiece(oldest.piece, totals)
     finally:
         pool.shutdown(cancel_futures=True)

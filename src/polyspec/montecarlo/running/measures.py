@@ -5,6 +5,7 @@ from typing import cast
 from polyspec._core.batching import in_chunks
 from polyspec._core.inputs import as_batch
 from polyspec._core.namespaces import Array, is_complex, namespace_of, to_double
+from polyspec._core.split_complex import SplitComplex
 from polyspec._core.status import replace_failures
 from polyspec.accuracy import root_condition
 from polyspec.accuracy.internal import backward_error_rows, compare_with_prediction
@@ -29,32 +30,42 @@ def measure_matrix_polynomials(coeffs: Array, workers: int | None) -> MeasuredSa
 
 
 def measure_polynomials(
-    drawn: DrawnSamples, method: str, statistics: list[str], workers: int | None
+    drawn: DrawnSamples, method: str, statistics: list[str], workers: int | None, *, regular: bool
 ) -> MeasuredSamples:
-    """Solve scalar polynomials, and take the backward error and the wanted built-in statistics."""
+    """Solve scalar polynomials, and take the backward error and the wanted built-in statistics.
+
+    `regular` is as for `solve_rows`.
+    """
     coeffs = drawn.coeffs
     xp = namespace_of(coeffs)
-    solved = solve_rows(coeffs, cast(Method, method), workers, error=ErrorReport.FASTEST)
+    solved = solve_rows(
+        coeffs, cast(Method, method), workers, error=ErrorReport.FASTEST, regular=regular
+    )
     roots = solved.roots
-    measures = {BACKWARD_ERROR: xp.astype(solved.backward_error, xp.float64)}
+    if regular and statistics:  # the tally leaves out failed rows, so any finite roots will do
+        roots = replace_failures(roots, solved.status, 0.0)
+    measures = {BACKWARD_ERROR: solved.backward_error}
     for kind in ("componentwise", "normwise", "rootwise"):
         if f"{kind}_error" in statistics:
-            measures[f"{kind}_error"] = backward_error_rows(coeffs, roots, kind, workers).values
+            errors = backward_error_rows(coeffs, roots, kind, workers, screened=regular)
+            measures[f"{kind}_error"] = errors.values
     if "condition" in statistics:
         conditions = root_condition(coeffs, roots, workers=workers, on_failure="ignore")
         measures["condition"] = xp.max(conditions, axis=1)
     if any(name in statistics for name in ERROR_MODEL):
-        measures |= _error_model_measures(coeffs, roots, workers)
+        measures |= _error_model_measures(coeffs, roots, workers, screened=regular)
     if "forward_error" in statistics:
         both_sets = [to_double(roots), drawn.prescribed_roots]
         measures["forward_error"] = in_chunks(_hausdorff_distance, both_sets, roots.shape[1] ** 2)
-    return MeasuredSamples(roots=roots, status=solved.status, measures=measures)
+    return MeasuredSamples(roots=solved.roots, status=solved.status, measures=measures)
 
 
-def _error_model_measures(coeffs: Array, roots: Array, workers: int | None) -> dict[str, Array]:
+def _error_model_measures(
+    coeffs: Array, roots: Array, workers: int | None, *, screened: bool
+) -> dict[str, Array]:
     """Return all of `ERROR_MODEL`, with NaN in the rows where the comparison failed."""
     xp = namespace_of(roots)
-    compared = compare_with_prediction(coeffs, roots, workers)
+    compared = compare_with_prediction(coeffs, roots, workers, screened=screened)
     return {
         "predicted_error": replace_failures(compared.predicted_error, compared.status, xp.nan),
         "observed_error": replace_failures(compared.observed_error, compared.status, xp.nan),
@@ -65,10 +76,11 @@ def _error_model_measures(coeffs: Array, roots: Array, workers: int | None) -> d
 def _hausdorff_distance(first: Array, second: Array) -> Array:
     """Return, for each row, the farthest that a point of either set lies from the other set."""
     xp = namespace_of(first)
-    distances = abs(first[:, :, None] - second[:, None, :])
-    second_to_first = xp.max(xp.min(distances, axis=1), axis=1)
-    first_to_second = xp.max(xp.min(distances, axis=2), axis=1)
-    return xp.maximum(second_to_first, first_to_second)
+    # Squares and a square root round alike in every library, which a complex modulus does not.
+    squares = (SplitComplex.of(first[:, :, None]) - SplitComplex.of(second[:, None, :])).squared()
+    second_to_first = xp.max(xp.min(squares, axis=1), axis=1)
+    first_to_second = xp.max(xp.min(squares, axis=2), axis=1)
+    return xp.sqrt(xp.maximum(second_to_first, first_to_second))
 
 
 def user_measure(name: str, function: UserFunction, coeffs: Array, roots: Array) -> Array:

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from tqdm import tqdm
 
 from polyspec._core.checks import check_entries, check_integer, check_workers
-from polyspec._kernels import check_device_name, usable_cores, using_device
+from polyspec._kernels import check_device_name, devices_named, usable_cores, using_device
 from polyspec.montecarlo.counting.totals import ScanTotals
 from polyspec.montecarlo.running.blas_threads import load_scipy_blas
 from polyspec.montecarlo.running.dask_cluster import dask_client, run_on_dask
@@ -89,11 +89,13 @@ def scan(
         N from the job array, and ``"slurm/N"`` takes only I. `load` gives the whole scan.
     scheduler : str or distributed.Client, optional
         Run the blocks on a Dask cluster. This process writes the store.
-    device : {"cpu", "cuda", "cuda:N"}
+    device : {"cpu", "cuda", "cuda:N", "cuda:all"}
         Where to draw, solve and measure. The samples are the same on each. A GPU needs CuPy, and
-        raises `polyspec.CudaError` with a remedy if it cannot be used.
+        raises `polyspec.CudaError` with a remedy if it cannot be used. ``"cuda:all"`` shares the
+        scan among every visible GPU; with a `scheduler`, among those of each worker.
     workers : int, optional
-        Threads on this machine. By default, and at most, every core that the process may use.
+        CPU threads on this machine. By default, and at most, every core that the process may use.
+        Each GPU is driven by a thread of its own, whatever this is.
     progress : bool
         Show a progress bar on standard error.
 
@@ -192,20 +194,22 @@ def _checked_thread_count(workers: int | None) -> int:
 
 @contextlib.contextmanager
 def _cluster_or_device(scheduler: Any, runner: PieceRunner) -> Iterator["Client | None"]:
-    """Yield a Dask client. With no scheduler, select the device and yield None.
+    """Yield a Dask client. With no scheduler, check the devices and yield None.
 
     If there is a cluster or a user's statistic, one sample is computed first as a trial. A mistake
     in either then raises before a store or a progress bar has been created.
     """
     first_sample = range(1)
     if scheduler is None:
-        with using_device(runner.device):
-            if runner.user_statistics:
-                runner.run(first_sample, workers=1)
-            yield None
+        for device in devices_named(runner.device):
+            with using_device(device):
+                if runner.user_statistics:
+                    dataclasses.replace(runner, device=device).run([first_sample], workers=1)
+        yield None
     else:
         with dask_client(scheduler, runner) as client:
-            list(run_on_dask(runner, [first_sample], client))  # nothing runs until it is consumed
+            # Nothing runs until the generator is consumed.
+            list(run_on_dask(runner, [first_sample], client, sample_count=1))
             yield client
 
 
@@ -283,7 +287,9 @@ def _run_shard(
                 report_progress=bar.update,
             )
         else:
-            finished = run_on_dask(runner, to_compute, client, report_progress=bar.update)
+            finished = run_on_dask(
+                runner, to_compute, client, sample_count=shard_samples, report_progress=bar.update
+            )
         with contextlib.closing(finished):  # after an error, this cancels the work in progress
             for block in finished:
                 collector.add_computed(block)

@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 
 from polyspec._core.checks import MAX_DEGREE, MAX_SINGLE_DEGREE
 from polyspec._core.host import from_host
-from polyspec._core.namespaces import Array, namespace_of
+from polyspec._core.namespaces import Array, filled, namespace_of
 from polyspec._core.split_complex import SplitComplex, ldexp
+from polyspec.accuracy.internal import coefficient_error_rows
 from polyspec.montecarlo.sampling.streams import NormalStream
-from polyspec.rootfinding.internal import expand_rows
 
 RootRegion: TypeAlias = Literal["disc", "circle", "interval"]
 
@@ -33,9 +33,12 @@ _Variance: TypeAlias = Callable[[int, int], Fraction]
 _MAX_WEIGHT_EXPONENT = 940
 _MAX_SINGLE_WEIGHT_EXPONENT = 100
 
+_BITS_PER_DECADE = 3.321928094887362
+"""Written out, because the last place of a library's log2(10) is up to the platform."""
+
 
 class DrawnSamples(NamedTuple):
-    """Consecutive samples of an ensemble, one a row."""
+    """Some samples of an ensemble, one a row."""
 
     coeffs: Array
     prescribed_roots: Array | None = None
@@ -111,7 +114,7 @@ def _wide_range(stream: NormalStream, degree: int, decades: float) -> DrawnSampl
         mantissas = SplitComplex(real, imag).join()
     else:
         x, y, z, mantissas = stream.normals(degree + 1, 4)
-    max_exponent = decades * math.log2(10)
+    max_exponent = decades * _BITS_PER_DECADE
     exponents = xp.round(_uniform_from_normals(x, y, z) * max_exponent)
     return DrawnSamples(ldexp(mantissas, exponents))
 
@@ -119,9 +122,14 @@ def _wide_range(stream: NormalStream, degree: int, decades: float) -> DrawnSampl
 def _random_roots(stream: NormalStream, degree: int, region: RootRegion) -> DrawnSamples:
     """Draw monic polynomials whose roots are uniform in a region."""
     roots = _roots_in_region(stream, degree, region)
-    coeffs = expand_rows(roots, stream.workers).values
+    xp = namespace_of(roots)
+    # The lower coefficients are the errors of these roots as roots of z**degree.
+    leading = filled((roots.shape[0], 1), 1, roots)
+    monomial = xp.concat([xp.zeros_like(roots), leading], axis=1)
+    lower = coefficient_error_rows(monomial, roots, stream.workers, screened=True).values
+    coeffs = xp.concat([lower, leading], axis=1)
     if not stream.is_complex:
-        coeffs = namespace_of(coeffs).real(coeffs)
+        coeffs = xp.real(coeffs)
     return DrawnSamples(coeffs, roots)
 
 
@@ -174,19 +182,29 @@ class BuiltInEnsemble:
     """Every parameter, with its default."""
     max_degree: int = MAX_DEGREE
     max_single_degree: int = MAX_SINGLE_DEGREE
+    is_regular: bool = False
+    """Whether no part of a coefficient is ever zero or infinite in double precision. The size of a
+    normal number is between 1e-24 and 9, as it comes from odd multiples of 2**-53."""
+    is_regular_in_single: bool = False
 
 
 # Past the degrees given here, the coefficients could span more than the format can hold.
 BUILT_IN = {
-    "kac": BuiltInEnsemble(_kac),
+    "kac": BuiltInEnsemble(_kac, is_regular=True, is_regular_in_single=True),
     "kostlan": BuiltInEnsemble(
-        functools.partial(_weighted, _kostlan_variance), max_degree=3700, max_single_degree=400
+        functools.partial(_weighted, _kostlan_variance),
+        max_degree=3700,
+        max_single_degree=400,
+        is_regular=True,
     ),
     "weyl": BuiltInEnsemble(
-        functools.partial(_weighted, _weyl_variance), max_degree=490, max_single_degree=80
+        functools.partial(_weighted, _weyl_variance),
+        max_degree=490,
+        max_single_degree=80,
+        is_regular=True,
     ),
-    "littlewood": BuiltInEnsemble(_littlewood),
-    "uniform": BuiltInEnsemble(_uniform),
+    "littlewood": BuiltInEnsemble(_littlewood, is_regular=True, is_regular_in_single=True),
+    "uniform": BuiltInEnsemble(_uniform, is_regular=True, is_regular_in_single=True),
     "wide_range": BuiltInEnsemble(_wide_range, defaults={"decades": 8.0}),
     "random_roots": BuiltInEnsemble(
         _random_roots, defaults={"region": "disc"}, max_degree=1000, max_single_degree=120

@@ -89,11 +89,7 @@ def _uniform(words: Array) -> Array:
 
 def _logarithm(x: Array) -> Array:
     """Return log(x), by the series of ``2 atanh((m - 1) / (m + 1))`` for a mantissa m near 1."""
-    xp = namespace_of(x)
-    raised = x * math.sqrt(2)  # which puts m between 1 / sqrt(2) and sqrt(2)
-    exponent = exponent_of(raised)
-    rounded_up = power_of_two(exponent) > raised
-    exponent = xp.where(rounded_up, exponent - 1, exponent)
+    exponent = exponent_of(x * math.sqrt(2))  # which puts m between 1 / sqrt(2) and sqrt(2)
     mantissa = x * power_of_two(-exponent)
 
     t = (mantissa - 1) / (mantissa + 1)

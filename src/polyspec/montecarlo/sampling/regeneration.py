@@ -74,8 +74,8 @@ def sample(
     samples = checked_range(index, length=source.length, entries_per_sample=source.entries)
     on_host = np.empty(0)
     if not samples:  # draw one all the same, for its shape and dtype
-        return np.asarray(source.draw(range(1), on_host).coeffs[:0])
-    rows = source.draw(samples, on_host).coeffs
+        return np.asarray(source.draw([range(1)], on_host).coeffs[:0])
+    rows = source.draw([samples], on_host).coeffs
     return np.asarray(rows if isinstance(index, range) else rows[0])
 
 

@@ -3,15 +3,17 @@
 import abc
 import dataclasses
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
+import array_api_compat
 import numpy as np
 from numpy.typing import NDArray
 
 from polyspec._core.host import from_host, to_host
 from polyspec._core.inputs import as_batch
-from polyspec._core.namespaces import Array, ArrayLike, namespace_of
+from polyspec._core.namespaces import SINGLE, Array, ArrayLike, is_complex, namespace_of
 from polyspec.montecarlo import user_code
 from polyspec.montecarlo.sampling.ensembles import BUILT_IN, DrawnSamples
 from polyspec.montecarlo.sampling.streams import NormalStream
@@ -57,16 +59,14 @@ class SampleSource(abc.ABC):
         """How many numbers one sample has."""
         return (self.degree + 1) * max(1, self.size) ** 2
 
-    def draw(self, samples: range, like: Array, workers: int | None = None) -> DrawnSamples:
-        """Return consecutive samples, in this source's dtype and on the device of `like`."""
-        xp = namespace_of(like)
-        drawn = self._draw_unrounded(samples, like, workers)
-        coeffs = xp.astype(drawn.coeffs, getattr(xp, self.dtype), copy=False)
-        return DrawnSamples(coeffs, drawn.prescribed_roots)
+    @property
+    def is_regular(self) -> bool:
+        """Whether every sample is known to be regular, as `solve_rows` means it."""
+        return False
 
     @abc.abstractmethod
-    def _draw_unrounded(self, samples: range, like: Array, workers: int | None) -> DrawnSamples:
-        """Return consecutive samples, in any dtype."""
+    def draw(self, runs: Sequence[range], like: Array, workers: int | None = None) -> DrawnSamples:
+        """Return runs of consecutive samples end to end, in this dtype and on `like`'s device."""
 
     @abc.abstractmethod
     def fingerprint(self) -> str:
@@ -76,24 +76,56 @@ class SampleSource(abc.ABC):
 class BuiltInSource(SampleSource):
     """The samples of one of `ENSEMBLES`."""
 
-    def _draw_unrounded(self, samples: range, like: Array, workers: int | None) -> DrawnSamples:
+    @property
+    def is_regular(self) -> bool:
+        """Whether every sample is known to be regular, as `solve_rows` means it."""
+        ensemble = BUILT_IN[self.name]
+        return ensemble.is_regular_in_single if self.dtype in SINGLE_DTYPES else ensemble.is_regular
+
+    def draw(self, runs: Sequence[range], like: Array, workers: int | None = None) -> DrawnSamples:
+        """Draw in double precision, and then round."""
         stream = NormalStream(
             seed=self.seed,
-            samples=samples,
+            runs=runs,
             is_complex=self.dtype in COMPLEX_DTYPES,
             is_single=self.dtype in SINGLE_DTYPES,
             like=like,
             workers=workers,
         )
-        return BUILT_IN[self.name].draw(stream, self.degree, **self.parameters)
+        drawn = BUILT_IN[self.name].draw(stream, self.degree, **self.parameters)
+        xp = namespace_of(like)
+        if stream.is_single and array_api_compat.is_cupy_array(like) and not self.is_regular:
+            return drawn._replace(coeffs=_to_single_by_bits(drawn.coeffs))
+        return drawn._replace(coeffs=xp.astype(drawn.coeffs, getattr(xp, self.dtype), copy=False))
 
     def fingerprint(self) -> str:
         """Return "", because these samples never change."""
         return ""
 
 
+def _to_single_by_bits(coeffs: Array) -> Array:
+    """Round a CuPy array to single precision. CuPy's own cast flushes the subnormal results."""
+    xp = namespace_of(coeffs)
+    parts = xp.ascontiguousarray(coeffs).view(xp.float64)
+    flushed = xp.astype(parts, xp.float32).view(xp.int32)  # a zero keeps its sign
+    sizes = abs(parts)
+    subnormal_sizes = xp.where(sizes < SINGLE.tiny, sizes, 0.0)
+    steps = xp.astype(xp.rint(subnormal_sizes / (SINGLE.tiny * SINGLE.eps)), xp.int32)
+    return (flushed | steps).view(xp.complex64 if is_complex(coeffs) else xp.float32)
+
+
 class UserSource(SampleSource):
     """Samples that a user supplies on the host, whose shape and dtype must be checked."""
+
+    def draw(self, runs: Sequence[range], like: Array, workers: int | None = None) -> DrawnSamples:
+        """Read and round on the host, and then copy to the device."""
+        parts = [self._read(samples) for samples in runs]
+        rows = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return DrawnSamples(from_host(rows.astype(self.dtype, copy=False), like))
+
+    @abc.abstractmethod
+    def _read(self, samples: range) -> NDArray[Any]:
+        """Return consecutive samples, checked, in any dtype."""
 
     def with_layout_of(self, rows: NDArray[Any]) -> Self:
         """Take the size, and the dtype unless it is set, from some of the user's samples."""
@@ -134,7 +166,7 @@ class FunctionSource(UserSource):
         rows = user_code.call(self.function, rng, self.page_length, self.degree, **self.parameters)
         return as_host_floats(f"the result of {self.name}", rows)
 
-    def _draw_unrounded(self, samples: range, like: Array, workers: int | None) -> DrawnSamples:
+    def _read(self, samples: range) -> NDArray[Any]:
         first_page, offset = divmod(samples.start, self.page_length)
         last_page = max(first_page, (samples.stop - 1) // self.page_length)
         pages = []
@@ -142,8 +174,7 @@ class FunctionSource(UserSource):
             page = self.page(number)
             self._check_rows(page, self.page_length)
             pages.append(page)
-        rows = np.concatenate(pages)[offset : offset + len(samples)]
-        return DrawnSamples(from_host(rows, like))
+        return np.concatenate(pages)[offset : offset + len(samples)]
 
     def fingerprint(self) -> str:
         """Hash the first numbers that the function gives."""
@@ -158,12 +189,12 @@ class ArraySource(UserSource):
 
     array_or_path: NDArray[Any] | str
 
-    def _draw_unrounded(self, samples: range, like: Array, workers: int | None) -> DrawnSamples:
+    def _read(self, samples: range) -> NDArray[Any]:
         # A file is mapped anew each time, so that the memory of earlier samples is released.
         array = open_samples(self.array_or_path, self.name)
         rows = as_host_floats(self.name, np.array(array[samples.start : samples.stop]))
         self._check_rows(rows, len(samples))
-        return DrawnSamples(from_host(rows, like))
+        return rows
 
     def fingerprint(self) -> str:
         """Hash the shape, and some evenly spaced rows."""

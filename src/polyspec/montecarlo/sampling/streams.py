@@ -1,22 +1,23 @@
-"""The random numbers of consecutive samples, arranged as an ensemble needs them."""
+"""The random numbers of some samples, arranged as an ensemble needs them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from polyspec._core.namespaces import Array
+from polyspec._core.namespaces import Array, namespace_of
 from polyspec._core.split_complex import SplitComplex
 from polyspec.montecarlo.sampling.normals import standard_normals
 
 
 class NormalStream(NamedTuple):
-    """The normal numbers of consecutive samples.
+    """The normal numbers of some samples.
 
     Every method starts at a sample's first number, so an ensemble may call only one of them, once.
     """
 
     seed: int
-    samples: range
+    runs: Sequence[range]
+    """Runs of consecutive samples, whose rows lie end to end."""
     is_complex: bool
     is_single: bool
     """Whether the samples will be rounded to single precision. They are always drawn in double."""
@@ -26,8 +27,13 @@ class NormalStream(NamedTuple):
 
     def normals(self, width: int, per_entry: int) -> list[Array]:
         """Return `per_entry` independent arrays of real normals, of shape (samples, width)."""
-        shape = (len(self.samples), width * per_entry)
-        table = standard_normals(self.seed, self.samples.start, shape, self.like, self.workers)
+        tables = [
+            standard_normals(
+                self.seed, run.start, (len(run), width * per_entry), self.like, self.workers
+            )
+            for run in self.runs
+        ]
+        table = tables[0] if len(tables) == 1 else namespace_of(self.like).concat(tables, axis=0)
         return [table[:, k::per_entry] for k in range(per_entry)]
 
     def transformed(self, width: int, per_entry: int, transform: Callable[..., Array]) -> Array:
