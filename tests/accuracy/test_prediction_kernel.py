@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import polyspec as ps
+from polyspec._kernels import launcher_for
 from tests.support.compare import EPS, gaussian
 
 pytestmark = pytest.mark.cuda
@@ -45,6 +46,22 @@ def test_a_newton_polygon_that_passes_through_halves(backend):
     coeffs[:, 12] = 2.0**-600
     coeffs[:, 1:12] = 2.0**-700
     assert np.isfinite(assert_same_prediction(backend, coeffs)).all()
+
+
+@pytest.mark.sanitize
+@pytest.mark.parametrize("dtype", ["d", "D"])
+@pytest.mark.parametrize("n", [1, 6])
+def test_the_kernel_alone_on_rows_of_every_kind(backend, n, dtype):
+    rng = np.random.default_rng(n)
+    coeffs = gaussian((131, n + 1), dtype) * 10.0 ** rng.uniform(-200, 200, (131, n + 1))
+    coeffs[rng.random(coeffs.shape) < 0.2] = 0
+    coeffs[~coeffs.any(axis=1), 0] = 1
+    on_device = backend.asarray(coeffs)
+    found = launcher_for(on_device).predicted_errors(on_device, eps=EPS, subdiagonals=n)
+    errors = found.values.get()
+    errors[(found.status.get() != 0) | ~np.isfinite(errors).all(axis=1)] = np.nan
+    expected = ps.predicted_errors(coeffs, dense=True, on_failure="ignore")
+    np.testing.assert_allclose(errors, expected, rtol=20 * (n + 1) * EPS, atol=1e-323)
 
 
 def test_a_high_degree(backend):

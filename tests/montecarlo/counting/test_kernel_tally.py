@@ -89,6 +89,7 @@ def assert_kernel_agrees(backend, configuration, parts, measured):
         start = rows.stop
 
 
+@pytest.mark.sanitize
 @pytest.mark.parametrize("dtype", ["d", "f"])
 @pytest.mark.parametrize(("n", "resolution"), [(1, 0), (3, 37), (5, 1)])
 def test_edges_ties_failures_and_the_ends_of_the_range(backend, n, resolution, dtype, monkeypatch):

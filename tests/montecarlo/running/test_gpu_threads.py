@@ -155,6 +155,19 @@ def test_a_piece_that_does_not_fit_is_split(gpu, allocator):
     assert_same_bits(found.roots, expected.roots)
 
 
+def test_each_gpu_gets_pieces_that_fit_its_own_memory(machine, before_each_piece):
+    machine.exceptions = {1: {"free_bytes": 2**15}}
+    longest = {"cuda:0": 0, "cuda:1": 0}
+
+    def record(device, parts):
+        longest[device] = max(longest[device], sum(map(len, parts)))
+
+    before_each_piece(record)
+    found = small_scan(device="cuda:all")
+    assert 0 < 2 * longest["cuda:1"] < longest["cuda:0"]
+    assert found == small_scan(device="cuda:0")
+
+
 def test_a_statistic_that_does_not_fit_gets_fewer_rows(gpu):
     def greedy(coeffs, roots):
         if len(coeffs) > 20:
