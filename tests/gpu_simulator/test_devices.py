@@ -146,20 +146,19 @@ def test_a_script_ends_with_its_own_status(machine):
 
 @pytest.mark.sanitize
 @pytest.mark.parametrize(
-    ("body", "report"),
+    ("body", "sanitized", "simulated"),
     [
-        ("out[t + 225] = 1;", b"use-after-poison"),
-        ("tile[t + 97] = 1;", b"heap-buffer-overflow"),
-        ("out[t] = t * 100000000;", b"signed integer overflow"),
+        ("out[t + 225] = 1;", "use-after-poison", "out-of-bounds access to global"),
+        ("tile[t + 97] = 1;", "heap-buffer-overflow", "out-of-bounds access to shared"),
+        ("out[t] = t * 100000000;", "signed integer overflow", None),
     ],
 )
-def test_the_sanitizers_end_the_process(backend, body, report):
-    if backend.name != "sanitized":
-        pytest.skip("needs --backend sanitized")
+def test_a_fault_ends_a_script(backend, machine, body, sanitized, simulated):
+    report = sanitized if backend.name == "sanitized" else simulated
     script = f"""if True:
         import gpu_simulator.trials
-        gpu_simulator.install(sanitize=True)
+        gpu_simulator.install(sanitize={backend.name == "sanitized"})
         gpu_simulator.trials.run_body({body!r})"""
     ended = run_script(script)
-    assert ended.returncode != 0
-    assert report in ended.stderr
+    assert bool(ended.returncode) == bool(report)
+    assert (report or "") in ended.stderr.decode()
