@@ -170,7 +170,7 @@ def _gpu_context(value: object) -> AbstractContextManager[object] | None:
     if type(array) is np.ndarray or not hasattr(array, "__dlpack_device__"):
         return None
     if array_api_compat.is_cupy_array(array):
-        return sys.modules["cupy"].cuda.Device(array.device.id)  # type: ignore[no-any-return]
+        return streams.in_cupy_stream(sys.modules["cupy"], array.device.id)
 
     device = _dlpack_device(array)
     if device is None or device.kind != _DLPACK_CUDA or not _is_torch_or_jax(array):

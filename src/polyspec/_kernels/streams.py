@@ -9,7 +9,7 @@ import contextlib
 from collections.abc import Iterator
 from contextvars import ContextVar
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from polyspec._core.namespaces import Array
 
@@ -31,23 +31,36 @@ class _ForeignStream(NamedTuple):
 
 
 @contextlib.contextmanager
+def in_cupy_stream(cupy: ModuleType, device_number: int, stream: Any = None) -> Iterator[None]:
+    """Make a GPU current, and keep CuPy in one stream there: by default, its current one.
+
+    Leaving any ``with stream`` block undoes a choice made by `Stream.use`, and CuPy has such a
+    block where it copies a strided array to the host. So the stream gets a block of its own, and
+    the caller's choice is then made again.
+    """
+    with cupy.cuda.Device(device_number):
+        callers = cupy.cuda.get_current_stream()
+        try:
+            with callers if stream is None else stream:
+                yield
+        finally:
+            callers.use()
+
+
+@contextlib.contextmanager
 def in_torch_stream(cupy: ModuleType, torch: ModuleType, device_number: int) -> Iterator[None]:
     """Make a GPU current in both libraries, and queue CuPy's work in PyTorch's stream there."""
+    handle = torch.cuda.current_stream(device_number).cuda_stream or _LEGACY_STREAM
     with torch.cuda.device(device_number), cupy.cuda.Device(device_number):
-        handle = torch.cuda.current_stream(device_number).cuda_stream or _LEGACY_STREAM
-        previous = cupy.cuda.get_current_stream()
-        # Not a with statement, whose exit would forget a stream that the caller chose by `use`.
-        cupy.cuda.Stream.from_external(_ForeignStream(handle)).use()
-        try:
+        stream = cupy.cuda.Stream.from_external(_ForeignStream(handle))
+        with in_cupy_stream(cupy, device_number, stream):
             yield
-        finally:
-            previous.use()
 
 
 @contextlib.contextmanager
 def holding_loans(cupy: ModuleType, device_number: int) -> Iterator[None]:
     """Make a GPU current, and keep what `hold` is given until the queued work has finished."""
-    with cupy.cuda.Device(device_number):
+    with in_cupy_stream(cupy, device_number):
         token = _loans.set([])
         try:
             yield
