@@ -85,9 +85,9 @@ def _test_gpus(device: str, report: Report) -> None:
             with using_device(name) as like:
                 _test_gpu(name, like, report)
         except CudaError as error:
-            if len(names) == 1:
+            if len(names) == 1 and report.passed:
                 raise
-            # A card that is full, or too old for the compiler, must not hide the others.
+            # A card that is full or too old must not hide the others, nor a fault its own report.
             if not report.devices or report.devices[-1]["device"] != name:
                 report.begin_device(name, "none")
             report.add_outcome(Outcome("selftest", "starting the GPU", describe_error(error)))

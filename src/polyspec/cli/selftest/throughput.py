@@ -21,7 +21,7 @@ _BYTES_PER_COEFFICIENT = 128
 _GPU_MEMORY_SHARE = 0.5
 """Of the free memory. The rest is for the kernels' scratch."""
 
-_CPU_MEMORY_BYTES = 2**28
+_CPU_MEMORY_BYTES = 2**30
 
 _CPU_ROWS_PER_CORE = 16
 """The lanes of the widest SIMD vector."""
@@ -55,7 +55,7 @@ GPU_SCHEDULE = Schedule(
     warm_seconds=0.25,
     timed_seconds=0.25,
 )
-CPU_SCHEDULE = Schedule(enough=(Enough(0, 0.02),), warm_seconds=0.0, timed_seconds=0.0)
+CPU_SCHEDULE = Schedule(enough=(Enough(0, 0.03),), warm_seconds=0.0, timed_seconds=0.0)
 
 
 class Rate(NamedTuple):
