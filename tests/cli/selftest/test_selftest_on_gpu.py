@@ -11,6 +11,7 @@ from polyspec._kernels import all_variants, cuda
 from polyspec.cli import main
 from polyspec.cli.selftest import command, compilation, throughput
 from polyspec.cli.selftest.workloads import workloads
+from tests.support.gpu_simulator import LibraryCall
 
 pytestmark = pytest.mark.cuda
 
@@ -54,7 +55,10 @@ def test_every_public_call_agrees_with_the_cpu(backend, selftest, request):
     assert failures(document) == []
     assert "path: CUDA kernels on" in text
     if backend.name == "simulated":
-        launched = {launch.kernel for launch in request.getfixturevalue("machine").launches}
+        machine = request.getfixturevalue("machine")
+        library_calls = {entry.name for entry in machine.log if isinstance(entry, LibraryCall)}
+        assert {"gemm", "qr", "solve", "svd"} <= library_calls
+        launched = {launch.kernel for launch in machine.launches}
         assert launched == {variant.name for variant in all_variants()}
 
 
@@ -143,6 +147,7 @@ def test_exponents_from_the_log2_of_cuda_are_caught(backend, machine, selftest, 
         return fractions, cupy.nan_to_num(cupy.floor(cupy.log2(values)) + 1).astype(np.int32)
 
     monkeypatch.setattr(backend.xp, "frexp", frexp_by_log2)
+    monkeypatch.setattr("polyspec.accuracy.error_model._MAX_KERNEL_DEGREE", 0)  # it reads the bits
     document, text = selftest(only=in_float64("balance", "predicted_errors", "standard_pair"))
     assert {check["function"] for check in failures(document)} == {"balance", "predicted_errors"}
     assert "FAIL  balance (powers of two, float64)" in text

@@ -23,6 +23,8 @@ _TIMES = [0.0, 0.5]
 _BACKWARD_ERRORS = ("minmax", "componentwise", "normwise", "rootwise")
 _NARROWER = str.maketrans("dD", "fF")
 
+_LARGE_ORDER = 512
+
 _ROOT_OFFSET = 2.0**-10
 """Moves roots so far that their backward errors are no mere rounding errors."""
 
@@ -232,6 +234,15 @@ def graded_matrix_calls(dtype: str) -> Iterator[Call]:
     matrices = samples.graded_matrices(dtype)
     yield _balance_call(matrices)
     yield Call(ps.eigvals, (matrices,))
+
+
+def large_matrix_calls() -> Iterator[Call]:
+    """Yield calls with an SVD and a QR that a GPU does itself, and does not send to the host."""
+    n = _LARGE_ORDER
+    coeffs = np.append(samples.gaussian((1, n)) / n, [[1.0]], axis=1)
+    yield Call(ps.pseudospectrum, (coeffs,), {"points": _POINTS[1:], "balanced": False})
+    poles = np.exp(2j * np.pi * np.arange(n) / n)[None, :] * (1 - 1 / n)
+    yield Call(ps.predictor_polynomial, (poles, np.ones((1, n, 1))), {"degree": n})
 
 
 def hard_row_calls(n: int, dtype: str) -> Iterator[Call]:

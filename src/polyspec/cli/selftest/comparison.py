@@ -52,6 +52,9 @@ def cases(dtype: str, degrees: Iterable[int]) -> Iterator[tuple[str, Call]]:
         yield "powers of two", call
     for call in calls.graded_matrix_calls(dtype):
         yield "graded", call
+    if dtype == "complex128":
+        for call in calls.large_matrix_calls():
+            yield "large matrices", call
     for n in degrees:
         for call in calls.hard_row_calls(n, dtype):
             yield f"hard rows of degree {n}", call

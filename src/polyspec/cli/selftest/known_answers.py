@@ -37,8 +37,8 @@ _UNITY_TOLERANCE = 1e-14
 _PLANTED_CHANGE = 1e-6
 """The relative change in a constant term that the backward errors must measure."""
 
-_PLANTED_CHANGE_RTOL = 1e-4
-"""How well they must, which allows for terms of second order and for the rounding of the roots."""
+_MEASURE_RTOL = 1e-4
+"""For errors and condition numbers. It allows for second-order terms and for rounded roots."""
 
 _STANDARD_ERRORS = 5
 """How far the mean and the standard deviation of normal numbers may be from 0 and 1."""
@@ -64,6 +64,9 @@ def known_answer_checks(*, for_gpu: bool = False) -> Iterator[Check]:
         for n in degrees(dtype, "roots"):
             yield _root_check("auto", n, dtype)
             yield _root_check("aberth", n, dtype)
+        for n in degrees(dtype, "roots", "residuals"):
+            run = functools.partial(_from_starts, n, dtype)
+            yield Check("find_roots", f"from starts, degree {n}, {dtype}", run)
         for n in degrees(dtype, "eigenvalues"):
             yield _root_check("qr", n, dtype)
             yield Check("eigvals", f"order {n}, {dtype}", functools.partial(_eigenvalues, n, dtype))
@@ -110,6 +113,13 @@ def _roots_of_unity(n: int) -> HostArray:
     return np.exp(2j * np.pi * np.arange(n) / n)
 
 
+def _power_minus_one(n: int, dtype: str) -> HostArray:
+    coeffs = np.zeros((1, n + 1), dtype)
+    coeffs[0, 0] = -1
+    coeffs[0, n] = 1
+    return coeffs
+
+
 def _root_check(method: str, n: int, dtype: str) -> Check:
     """Compare the roots of Gaussian polynomials with NumPy's."""
 
@@ -122,6 +132,22 @@ def _root_check(method: str, n: int, dtype: str) -> Check:
     return Check("polyroots", f"{method}, degree {n}, {dtype}", run)
 
 
+def _from_starts(n: int, dtype: str, like: Array) -> None:
+    """Solve ``z**n - 1`` from nearby starts. Each root's condition number is ``2 / n``."""
+    expected = _roots_of_unity(n)[None, :]
+    starts = (expected * (1 + (0.1 + 0.1j) / n)).astype(np.result_type(dtype, np.complex64))
+    coeffs = from_host(_power_minus_one(n, dtype), like)
+    result = ps.find_roots(coeffs, initial=starts, on_failure="ignore")
+    roots = to_host(result.roots)
+    tolerance = promised_error(n, dtype)
+    _require_same_sets(roots, expected, tolerance)
+    errors = abs(roots[:, :, None] - expected).min(axis=2) - _UNITY_TOLERANCE
+    radii = to_host(result.radius)
+    require((errors <= radii) & (radii <= n * tolerance), "a disc misses its root, or is too wide")
+    conditions = to_host(result.condition)
+    require(abs(conditions * n / 2 - 1) <= _MEASURE_RTOL, "a condition number is wrong")
+
+
 def _eigenvalues(n: int, dtype: str, like: Array) -> None:
     """Compare the eigenvalues of Gaussian matrices with NumPy's."""
     matrices = gaussian((_distinct_rows(n), n, n), dtype)
@@ -132,10 +158,8 @@ def _eigenvalues(n: int, dtype: str, like: Array) -> None:
 def _high_degree(like: Array) -> None:
     """Solve ``z**n - 1``, at a degree for which several CUDA blocks share the row."""
     n = SEVERAL_BLOCKS_DEGREE
-    coeffs = np.zeros((1, n + 1))
-    coeffs[0, 0] = -1
-    coeffs[0, n] = 1
-    found = to_host(ps.polyroots(from_host(coeffs, like), on_failure="ignore"))
+    coeffs = from_host(_power_minus_one(n, "float64"), like)
+    found = to_host(ps.polyroots(coeffs, on_failure="ignore"))
     _require_same_sets(found, _roots_of_unity(n)[None, :], _UNITY_TOLERANCE)
 
 
@@ -148,7 +172,7 @@ def _backward_error_checks(n: int, dtype: str) -> Iterator[Check]:
         coeffs[:, 0] = -coeffs[:, n] * (1 + _PLANTED_CHANGE)
         found = _twice(ps.backward_error, coeffs, like, roots=_roots_of_unity(n), kind=kind)
         worst = abs(found / expected - 1).max()
-        require(worst <= _PLANTED_CHANGE_RTOL, f"a planted error is measured {worst:.1e} off")
+        require(worst <= _MEASURE_RTOL, f"a planted error is measured {worst:.1e} off")
 
     for kind, expected in {"minmax": _PLANTED_CHANGE, "rootwise": _PLANTED_CHANGE / 2}.items():
         case = f"{kind}, degree {n}, {dtype}"
