@@ -319,3 +319,9 @@ def test_the_smallest_degree_past_the_overflow_of_a_growing_pole():
         return conditions(np.vstack([growing_over_its_last_power, np.vander(close, m)])).max()
 
     assert worst(degree) <= 2 < worst(degree - 1)
+
+
+def test_the_condition_bound_holds_beside_a_huge_pole(backend):
+    poles = np.array([[0.01, 0, 10.0**decade] for decade in range(1, 21)])
+    result = backend.pole_sensitivity(poles, None, 6)
+    assert (result.condition <= result.condition_bound).all()

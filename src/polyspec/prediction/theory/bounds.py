@@ -17,6 +17,9 @@ That difference can be exactly 0, as when q is 1 and the degree is n. Its roundi
 then pass for a positive lower bound. The factor is empirical: see `test_corollary_2_5`.
 """
 
+_NEGLIGIBLE_LOSS = 1e-6
+"""A bound is raised by its rounding error only if that may be above this fraction of it."""
+
 _STABILITY_MARGIN = 4
 """How far inside the unit circle a stable pole must be, in units of n * eps.
 
@@ -64,6 +67,12 @@ class ProjectedCompanion(NamedTuple):
         """Return the 2-norm condition number of K K*."""
         return self.factor.gramian_condition(self.scale)
 
+    def relative_error(self) -> Array:
+        """Return the error to allow for in the squared norms of P and X."""
+        condition = self.factor.condition
+        total = namespace_of(condition).sum(condition, axis=1)
+        return _CANCELLATION_MARGIN * precision_of(condition).eps * total
+
     def where_accurate(self, values: Array, *, otherwise: float) -> Array:
         """Keep values that were computed from this companion in the rows where its status is OK."""
         return replace_failures(values, self.factor.status, otherwise)
@@ -110,9 +119,8 @@ def extreme_singular_values(
 
 def singular_value_bounds(companion: ProjectedCompanion) -> BoundPair:
     """Bound the singular values of the projected companion, by Corollary 2.5."""
-    condition = companion.factor.condition
-    xp = namespace_of(condition)
-    rounding_error = _CANCELLATION_MARGIN * precision_of(condition).eps * xp.sum(condition, axis=1)
+    xp = namespace_of(companion.predictor)
+    rounding_error = companion.relative_error()
     lower_squared = 1 - two_norms(companion.first_block) ** 2 - rounding_error
     upper_squared = 1 + two_norms(companion.predictor) ** 2
     return BoundPair(
@@ -176,10 +184,17 @@ def _separations(poles: Array) -> Array:
 
 def condition_bounds(single_input: ProjectedCompanion, poles: Array) -> Array:
     """Return the bound (51) on the condition number of each pole, which holds for every L."""
+    xp = namespace_of(poles)
     predictor_squared = squared_norms(single_input.predictor, (1, 2))
     departure_bound = _limit_departure_squared(poles) + predictor_squared
+    # The two terms cancel if a pole is far outside the unit circle. Allow for what that loses.
+    rounding_error = single_input.relative_error() * predictor_squared
+    has_cancelled = rounding_error > _NEGLIGIBLE_LOSS * departure_bound
+    departure_bound = xp.where(
+        has_cancelled, abs(departure_bound) + rounding_error, departure_bound
+    )
     bounds = smith_bounds(poles, departure_bound)
-    return single_input.where_accurate(bounds, otherwise=namespace_of(poles).inf)
+    return single_input.where_accurate(bounds, otherwise=xp.inf)
 
 
 def _limit_departure_squared(poles: Array) -> Array:
