@@ -78,6 +78,7 @@ def test_matrices_that_stall_the_usual_shifts(backend, layout, dtype):
     assert_like_the_cpu(values, lambda: ps.eigvals(matrices))
 
 
+@pytest.mark.sanitize
 @pytest.mark.parametrize("dtype", DTYPES)
 def test_numbers_from_the_whole_range(backend, layout, dtype):
     matrices = families.adversarial((12, 7, 7), dtype)
@@ -88,9 +89,9 @@ def test_numbers_from_the_whole_range(backend, layout, dtype):
 
 @pytest.mark.parametrize("dtype", DTYPES)
 def test_a_block_of_any_size_beside_the_largest_entry_keeps_its_digits(backend, layout, dtype):
-    """These sizes lie on both sides of those at which a reflector needs no scaling."""
+    """In double precision the smaller blocks have bulges whose squares underflow unless scaled."""
     limits = np.finfo(dtype)
-    exponents = np.linspace(0, limits.minexp + 4 * limits.nmant, 9).astype(int)
+    exponents = np.linspace(0, limits.minexp + limits.nmant + 36, 9).astype(int)
     blocks = gaussian((len(exponents), 5, 5), dtype)
     sizes = np.ldexp(limits.dtype.type(1), exponents)[:, None]
     matrices = np.pad(blocks * sizes[..., None], [(0, 0), (1, 0), (1, 0)])
@@ -98,6 +99,7 @@ def test_a_block_of_any_size_beside_the_largest_entry_keeps_its_digits(backend, 
     values = backend.eigvals(matrices)
     np.testing.assert_array_equal(values[:, -1], 100)
     assert_backward_stable(blocks, values[:, :-1] / sizes)
+    assert_like_the_cpu(values, lambda: ps.eigvals(matrices))
 
 
 @pytest.mark.parametrize("exponent", [-1060, -1000, 1000])
