@@ -57,6 +57,7 @@ class ErrorMeasure(enum.IntEnum):
 
 # Layout
 SHARED_ROW_DEGREE = _integer("kSharedRowDegree")
+LARGEST_REGISTER_ORDER = _integer("kLargestRegisterOrder")
 LARGEST_THREAD_DEGREE = _integer("kLargestThreadDegree")
 LARGEST_WARP_DEGREE = _integer("kLargestWarpDegree")
 WARP_THREADS = _integer("kWarpThreads")

@@ -97,7 +97,7 @@ def variants_for(job_type: type[Job], dtype_char: str, n: int) -> tuple[Variant,
     variant = Variant(job_type=job_type, dtype_char=dtype_char, layout=layout, order=order)
     if not _sets_hard_rows_aside(variant, n):
         return (variant,)
-    return variant._replace(rows=Rows.EASY), variant._replace(rows=Rows.HARD)
+    return variant._replace(rows=Rows.EASY), variant._replace(rows=Rows.HARD, order=0)
 
 
 def _sets_hard_rows_aside(variant: Variant, n: int) -> bool:

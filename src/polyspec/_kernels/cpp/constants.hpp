@@ -60,6 +60,10 @@ constexpr double kSaturatingExponent = 4096.0;
 // not depend on the batch, because the two layouts round differently.
 constexpr int kSharedRowDegree = 96;
 
+// Above this, a row's state no longer fits in a CUDA thread's 255 registers. A complex matrix stops
+// fitting one order earlier.
+constexpr int kLargestRegisterOrder = 4;
+
 // Under CUDA, the root finder gives a row one thread up to the first of these degrees. Any task may
 // give it one warp up to the second, after which too few warps would fit in shared memory.
 constexpr int kLargestThreadDegree = 32;

@@ -71,21 +71,27 @@ extern "C" __global__ void __launch_bounds__(kThreads)
 #if defined(PS_LAYOUT_STRIDED)
   PS_TASK::run(job);
 
-#elif defined(PS_LAYOUT_REGISTERS)
+#elif defined(PS_LAYOUT_REGISTERS) && !defined(PS_ROWS_HARD)
   if (!assignment.has_row(thread)) return;
   PS_REAL registers[PS_TASK::columns(PS_FIXED_ORDER) * (PS_FIXED_ORDER + 1)];
   using Team = AcrossRows<PS_REAL, Fixed<PS_FIXED_ORDER> >;
   assignment.run<PS_TASK>(Team{{}, assignment.row(thread), rows, registers, {}}, job);
 
-#elif defined(PS_LAYOUT_THREAD)
+#elif defined(PS_LAYOUT_REGISTERS) || defined(PS_LAYOUT_THREAD)
   const bool has_row = assignment.has_row(thread);
   const unsigned working_lanes = __ballot_sync(kWholeWarp, has_row);
   if (!has_row) return;
+#ifdef PS_LAYOUT_THREAD
+  using Team = OneThread<PS_REAL>;
   const int lane = Warp{}.rank();
-  PS_REAL* tile = scratch + (thread - lane) * length;
-  const OneThread<PS_REAL> team{{int(n), assignment.row(thread), rows, tile + lane, {}},
-                                working_lanes};
-  assignment.run<PS_TASK>(team, job);
+  PS_REAL* own = scratch + (thread - lane) * length + lane;
+#else  // registers cannot be indexed, so each hard row would wait for the moving roots of the
+       // others
+  using Team = OneThread<PS_REAL, 1>;
+  PS_REAL own[PS_TASK::columns(kLargestRegisterOrder) * (kLargestRegisterOrder + 1)];
+#endif
+  assignment.run<PS_TASK>(Team{{int(n), assignment.row(thread), rows, own, {}}, working_lanes},
+                          job);
 
 #elif defined(PS_LAYOUT_WARP)
   if (!assignment.has_row(blockIdx.x)) return;

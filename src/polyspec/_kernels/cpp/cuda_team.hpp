@@ -10,10 +10,10 @@
 
 namespace polyspec::PS_TARGET {
 
-// One row a thread. A warp has a tile of scratch, in which entry k of its 32 rows lie side by side,
-// so that its accesses coalesce.
-template <class Number>
-struct OneThread : AcrossRows<Number, int, Fixed<kWarpThreads>> {
+// One row a thread. Scratch comes in tiles, in which entry k of several rows lie side by side:
+// those of a warp in global memory, so that accesses coalesce, or one in a thread's local memory.
+template <class Number, int TileRows = kWarpThreads>
+struct OneThread : AcrossRows<Number, int, Fixed<TileRows>> {
   static constexpr bool kGpuThreads = true;
 
   unsigned working_lanes;
@@ -30,8 +30,8 @@ struct OneThread : AcrossRows<Number, int, Fixed<kWarpThreads>> {
     for (; remaining != 0; remaining &= remaining - 1) body(__ffs(remaining) - 1);
   }
 
-  PS_FN OneThread<float> in_single(int columns) {
-    const int lane = Warp{}.rank();
+  PS_FN OneThread<float, TileRows> in_single(int columns) {
+    const int lane = Warp{}.rank() % TileRows;
     float* first = reinterpret_cast<float*>(this->column(columns).data - lane);
     return {{this->n, this->row, this->rows, first + lane, {}}, working_lanes};
   }

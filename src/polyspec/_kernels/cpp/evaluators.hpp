@@ -3,6 +3,7 @@
 #pragma once
 
 #include "polynomial.hpp"
+#include "repulsion.hpp"
 
 namespace polyspec::PS_TARGET {
 
@@ -15,18 +16,6 @@ struct StepTerms {
   V bound;               // the sum of |a_k| |z|^k
   Complex<V> repulsion;  // z times the sum of 1 / (z - z_k)
 };
-
-// About 1 / |gap|^2, and finite for the zero gap between a root and itself.
-template <class V>
-PS_FN V inverse_square(Complex<V> gap) {
-  return rough_reciprocal(fused(gap.re, gap.re, fused(gap.im, gap.im, splat<V>(Lanes<V>::tiny))));
-}
-
-// Adds 1 / gap to a sum, or nothing for a zero gap.
-template <class V>
-PS_FN Complex<V> add_reciprocal(Complex<V> sum, Complex<V> gap) {
-  return fused(conjugate(gap), inverse_square(gap), sum);
-}
 
 // The |p(z)| at which a root stops.
 enum class Noise {
@@ -45,6 +34,9 @@ struct PlainEvaluator {
 
   // The sums for several points share a loop, so that they hide each other's latency.
   static constexpr int kPointsAtOnce = Lanes<V>::width > 1 ? 2 : 1;
+
+  // Only a GPU's rows that floats can hold go below the bound on the noise.
+  static constexpr bool kMixesRepulsion = Level != Noise::kBounded && sizeof(T) == 8;
 
   // Squares of root differences, and sums of coefficients, must stay in range.
   static constexpr T kRootExponent = Lanes<T>::max_exponent / 2 - Lanes<T>::fraction_bits;
@@ -160,6 +152,7 @@ struct PlainEvaluator {
           value[i] = IsComplex ? fused(value[i], x[i], a) : fused(value[i], x[i], a.re);
         }
         bound[i] = fused(bound[i], radius[i], IsComplex ? entry(i, moduli, k) : magnitude(a.re));
+        if constexpr (kMixesRepulsion) continue;
         const Complex<V> gap = z[i] - spread(team, roots.get(k - 1));
         reciprocal_sum[i] = add_reciprocal(reciprocal_sum[i], gap);
       }
@@ -174,6 +167,7 @@ struct PlainEvaluator {
       terms[i].slope = select(square[i] > 1, scaled * splat<V>(n) - slope, slope);
       terms[i].bound = bound[i] * scale;
       terms[i].noise_level = noise_level(n, terms[i].bound, terms[i].slope);
+      if constexpr (kMixesRepulsion) reciprocal_sum[i] = mixed_reciprocal_sum(team, roots, z[i]);
       terms[i].repulsion = z[i] * reciprocal_sum[i];
     }
   }

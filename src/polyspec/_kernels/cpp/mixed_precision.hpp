@@ -56,7 +56,8 @@ struct MixedPrecision {
           q.accept(team, rest, roots, job))
         return true;
     }
-    write_values(team, job.roots, true, [&](int j) { return widen(rough.z.get(j)); });
+    const double unit = normal_power_of_two(q.shift);
+    write_values(team, job.roots, true, [&](int j) { return widen(rough.z.get(j)) * unit; });
     return false;
   }
 
@@ -69,7 +70,7 @@ struct MixedPrecision {
     const Iterates<Team> iterates(rest);
     using Plain = PlainEvaluator<Team, IsComplex, Noise::kTypical>;
     using Compensated = PlainEvaluator<Team, IsComplex, Noise::kCompensated>;
-    read_points(team, job.roots, iterates.z);
+    team.each_vector(0, n, [&](int j) { iterates.z.store(j, q.scaled_point(job.roots, j)); });
     iterates.perturb_starts(team);
     iterates.set_moving(team, true);
     iterates.iterate(team, Plain(rest, q.coefficients), kPlainSweeps, roots);
@@ -96,12 +97,12 @@ struct MixedPrecision {
         rest, q.rough, q.envelope_top, q.envelope_span, /*good_starts=*/true);
     start_from_polygon(rest, q.rough, every_row(rest), rough.z);
     if (job.starts) {
-      const double per_unit = normal_power_of_two(-q.shift);
       // They are often sorted, which is the worst order for the check.
       const int64 stride = golden_stride(team.n);
-      rough.take_starts(rest, evaluator, [&](int j) {
-        return narrow(read_number<true>(team, job.starts, team.n, j * stride % team.n) * per_unit);
-      });
+      const auto given = [&](int j) {
+        return narrow(q.scaled_point(job.starts, j * stride % team.n));
+      };
+      rough.take_starts(rest, evaluator, given);
     }
     rough.set_moving(rest, true);
     rough.iterate(rest, evaluator, Team::kOneRow ? kPlainSweeps : kEasySweeps, spare);

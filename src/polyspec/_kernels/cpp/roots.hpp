@@ -180,7 +180,7 @@ struct RootFinder {
   }
 
   // Takes each row through the stages until one is accepted, writes its results, and returns the
-  // rows that it solved.
+  // rows that it solved. If stages are left, an unsolved row gets its iterates as its results.
   template <int LastStage = kLastDithered, int PlainSweeps = kPlainSweeps>
   PS_FN Mask<S> solve(const RootsJob& job) const {
     const bool accepts_rootwise = job.acceptance == kAcceptRootwise;
@@ -217,7 +217,9 @@ struct RootFinder {
     write_per_row(team, job.status, solved ? splat<S>(kOk) : failure, every_row(team));
     if (all(solved)) return solved;
     const S nan = not_a_number<S>();
-    write_values(team, job.roots, !solved, [&](int) { return Complex<S>{nan, nan}; });
+    const Mask<S> goes_on = LastStage < kLastDithered ? pending : no_row(team);
+    write_values(team, job.roots, !solved,
+                 [&](int j) { return select(goes_on, iterates.z.get(j), Complex<S>{nan, nan}); });
     write_per_row(team, backward_errors, nan, !solved);
     return solved;
   }
@@ -236,7 +238,7 @@ struct RootsTask {
   }
 
   // A GPU takes two launches. The first returns whether it solved a row, and the second gets those
-  // that it did not. A row in registers, or of floats, has nothing to gain from mixed precision.
+  // that it did not. A row in registers has good starts, and no use for floats.
   template <class Team>
   static constexpr bool kMixesPrecision = Team::kGpuThreads && sizeof(typename Team::T) == 8;
 

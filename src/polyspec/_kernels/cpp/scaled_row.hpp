@@ -95,6 +95,11 @@ struct ScaledRow {
       return coefficients.re.get(k);
   }
 
+  // Point j of this row, in an array of n a row, as a value of w.
+  PS_FN Complex<double> scaled_point(const void* points, int64 j) const {
+    return read_number<true>(team, points, team.n, j) * normal_power_of_two(-shift);
+  }
+
   // The min-max backward error that an expansion shows, or infinity if it cannot be trusted.
   template <class AnyExpansion>
   PS_FN float error_of(const AnyExpansion& expansion) const {

@@ -7,11 +7,8 @@
 
 namespace polyspec::PS_TARGET {
 
-// Converting between doubles and floats by their bits, which stays within each 64-bit lane.
+// Doubles and floats are converted by their bits, which stays within each 64-bit lane.
 constexpr uint64 kLowWord = 0xffffffffull;
-constexpr uint64 kBiasChange = uint64(Lanes<double>::max_exponent - Lanes<float>::max_exponent)
-                               << Lanes<double>::fraction_bits;
-constexpr int kDroppedBits = Lanes<double>::fraction_bits - Lanes<float>::fraction_bits;
 
 // Smaller numbers become zero, because their products could be subnormal floats, which are slow.
 constexpr double kFlushBelow = 0x1p-60;
