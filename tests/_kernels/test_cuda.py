@@ -1,5 +1,6 @@
 """The CUDA kernels against the CPU's, on a GPU or with --backend simulated."""
 
+import dataclasses
 import sys
 import warnings
 
@@ -9,11 +10,25 @@ import pytest
 import polyspec as ps
 from polyspec._core.host import to_host
 from polyspec._core.records import map_arrays
-from polyspec._kernels import Acceptance, cuda, cuda_grid, launcher_for, public_function
-from polyspec._kernels.constants import BLOCK_THREADS, LARGEST_WARP_DEGREE, SHARED_ROW_DEGREE
-from polyspec._kernels.cuda_source import all_variants
+from polyspec._kernels import (
+    Acceptance,
+    cuda,
+    cuda_grid,
+    launcher_for,
+    public_function,
+    variants_for,
+)
+from polyspec._kernels.constants import (
+    BLOCK_THREADS,
+    LARGEST_THREAD_DEGREE,
+    LARGEST_WARP_DEGREE,
+    WARP_THREADS,
+)
+from polyspec._kernels.cuda_layouts import Layout
+from polyspec._kernels.cuda_source import Rows, all_variants
+from polyspec._kernels.jobs import EigenvaluesJob, RootsJob
 from polyspec.cli import main
-from tests.support import exact, families
+from tests.support import exact, families, gpu_simulator
 from tests.support.backends import SIMULATED
 from tests.support.compare import DTYPES, assert_same_bits, gaussian, paired_with
 from tests.support.gpu_simulator import machine as simulated
@@ -30,7 +45,9 @@ def fetch(result):
 
 
 def order_for(variant):
-    return variant.order or max(7, variant.sample_order + 1)
+    if variant.layout is Layout.REGISTERS:
+        return variant.sample_order
+    return max(7, variant.sample_order + 1)
 
 
 def tolerance_for(variant):
@@ -73,7 +90,12 @@ def assert_same_outputs(first, second):
             assert_same_bits(one, other)
 
 
-VARIANTS = [variant for variant in all_variants() if variant.job_type.runs_on_cpu]
+VARIANTS = [
+    variant
+    for variant in all_variants()
+    if variant.job_type.runs_on_cpu and variant.rows is not Rows.HARD
+]
+"""Gaussian rows leave a second launch nothing to do; test_cuda_roots.py has rows that do."""
 
 
 @pytest.mark.sanitize
@@ -103,7 +125,7 @@ def test_agrees_with_the_cpu_kernel_in_any_thread_order(backend, variant):
 
 @pytest.mark.sanitize
 @pytest.mark.parametrize("dtype", DTYPES)
-@pytest.mark.parametrize("n", [1, 2, 3, 4, 33, SHARED_ROW_DEGREE])
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 7, 33])
 def test_every_stage_and_the_ends_of_the_range(backend, n, dtype):
     coeffs = families.awkward_rows(n, dtype)
     result = backend.find_roots(coeffs, on_failure="ignore")
@@ -120,8 +142,10 @@ def test_one_long_row_is_spread_over_the_device(backend, machine, monkeypatch):
     monkeypatch.setattr(cuda_grid, "SEVERAL_BLOCKS_DEGREE", LONG_ROW - 1)
     machine.multiprocessors = 1
     coeffs = gaussian((2, LONG_ROW))
+    coeffs[1] = np.convolve(coeffs[1, 2:], [0.49, -1.4, 1])  # for the second launch
     alone = backend.find_roots(coeffs)
-    np.testing.assert_allclose(alone.roots, ps.polyroots(coeffs), rtol=1e-13)
+    np.testing.assert_allclose(alone.roots[0], ps.polyroots(coeffs[0]), rtol=1e-13)
+    assert exact.backward_error(coeffs[1], alone.roots[1]) <= 10 * LONG_ROW * 2.0**-52
     for multiprocessors, blocks_per_row in [(4, 2), (99, -(-LONG_ROW // BLOCK_THREADS))]:
         machine.multiprocessors = multiprocessors
         machine.log.clear()
@@ -171,6 +195,36 @@ def test_launches_are_shorter_under_a_watchdog(backend, machine, monkeypatch):
     assert_same_bits(backend.polyroots(coeffs), expected)
     first = machine.launches[0].kernel
     assert [each.blocks for each in machine.launches if each.kernel == first] == [5, 2, 2, 1]
+
+
+@pytest.mark.parametrize("n", [4, 8, 40])
+def test_the_hard_rows_take_several_launches_under_a_watchdog(backend, machine, monkeypatch, n):
+    machine.multiprocessors = 1
+    monkeypatch.setitem(cuda_grid._SLOTS_PER_WORK, Rows.HARD, 2**60)
+    count = 3 if n > LARGEST_THREAD_DEGREE else 2 * BLOCK_THREADS + 1
+    coeffs = np.array([np.convolve(row, [0.49, -1.4, 1]) for row in gaussian((count, n - 1))])
+    found = backend.polyroots(coeffs)
+    assert [each.kernel.rpartition("-")[2] for each in machine.launches] == ["easy", *["hard"] * 3]
+    assert (ps.backward_error(coeffs, found) <= 10 * n * 2.0**-52).all()
+
+
+@pytest.mark.parametrize("method", ["auto", "qr"])
+@pytest.mark.parametrize("n", [4, 12, 40, 100])
+def test_the_worst_rows_would_not_trip_a_watchdog(backend, machine, method, n):
+    """By their FP64 slots, on a laptop's GPU. Windows allows two seconds."""
+    attributes = {"MultiProcessorCount": 24, "ClockRate": 1_500_000, "KernelExecTimeout": 1}
+    attributes |= {"SingleToDoublePrecisionPerfRatio": 64, "CooperativeLaunch": 1}
+    slots_per_second = 24 * 2 * 1.5e9
+    machine.detect_races = False
+    coeffs = backend.asarray(exact.from_roots(np.ones(n)) if n <= 40 else gaussian(n + 1))
+    _, cost = gpu_simulator.measure(lambda: ps.polyroots(coeffs, method=method))
+    job_type = RootsJob if method == "auto" else EigenvaluesJob
+    job = job_type(1, n, *[coeffs] * (len(dataclasses.fields(job_type)) - 2))
+    for variant in variants_for(job_type, "d", n):
+        grid = cuda_grid.Grid.plan(job, variant.layout, cuda_grid.Gpu.from_attributes(attributes))
+        rows_per_warp = max(1, WARP_THREADS // variant.threads_per_row)
+        slots_per_row = cost.by_kernel[variant.name].fp64 / rows_per_warp
+        assert grid.rows_in_time(variant.rows) * slots_per_row / slots_per_second < 1
 
 
 def test_an_old_cupy_is_refused(backend, monkeypatch):

@@ -80,6 +80,7 @@ def test_the_guarantee_holds_in_single_precision(backend, name):
     assert_guarantee(coeffs, backend.polyroots(coeffs))
 
 
+@pytest.mark.sanitize
 @each_precision
 @pytest.mark.parametrize("n", ENDS_OF_LAYOUTS)
 def test_the_check_measures_the_true_error(backend, n, dtype):
@@ -114,6 +115,7 @@ def test_easy_roots_are_as_accurate_as_the_cpus(backend, n, dtype):
     assert (abs(found - expected.roots) <= allowed).all()
 
 
+@pytest.mark.sanitize
 @each_precision
 def test_a_block_takes_over_from_a_warp(backend, dtype):
     coeffs = mixed_batch(LARGEST_WARP_DEGREE + 1, 5, dtype)[:2]
@@ -166,6 +168,7 @@ def test_good_starts_save_sweeps_and_bad_ones_do_no_harm(backend, machine, n):
     cost_from(np.repeat(bad_starts[:, None], n, axis=1))
 
 
+@pytest.mark.sanitize
 @pytest.mark.parametrize("dtype", [np.float64, np.complex128, np.float32])
 @pytest.mark.parametrize("n", [4, 6, 33])
 def test_no_input_gets_a_wrong_answer(backend, n, dtype):
