@@ -206,6 +206,9 @@ def test_the_hard_rows_take_several_launches_under_a_watchdog(backend, machine, 
     found = backend.polyroots(coeffs)
     assert [each.kernel.rpartition("-")[2] for each in machine.launches] == ["easy", *["hard"] * 3]
     assert (ps.backward_error(coeffs, found) <= 10 * n * 2.0**-52).all()
+    machine.log.clear()
+    backend.polyroots(gaussian(coeffs.shape))
+    assert len(machine.launches) == 1
 
 
 @pytest.mark.parametrize("method", ["auto", "qr"])
@@ -216,7 +219,7 @@ def test_the_worst_rows_would_not_trip_a_watchdog(backend, machine, method, n):
     attributes |= {"SingleToDoublePrecisionPerfRatio": 64, "CooperativeLaunch": 1}
     slots_per_second = 24 * 2 * 1.5e9
     machine.detect_races = False
-    coeffs = backend.asarray(exact.from_roots(np.ones(n)) if n <= 40 else gaussian(n + 1))
+    coeffs = backend.asarray(exact.from_roots(np.ones(n)) if n <= 40 else gaussian((n + 1,)))
     _, cost = gpu_simulator.measure(lambda: ps.polyroots(coeffs, method=method))
     job_type = RootsJob if method == "auto" else EigenvaluesJob
     job = job_type(1, n, *[coeffs] * (len(dataclasses.fields(job_type)) - 2))
@@ -243,7 +246,7 @@ def test_calls_leave_the_warning_filters_alone(backend, machine, monkeypatch):
 @pytest.mark.sanitize
 def test_offsets_past_32_bits(backend, machine):
     """The last block's scratch lies beyond entry 2**32. Nothing else is touched."""
-    machine.free_bytes = 2**40
+    machine.free_bytes = machine.total_bytes = 2**40
     machine.multiprocessors = 2**12  # so that one launch has the time for every row
     machine.last_block_only = True
     row = gaussian((1, 96), np.float32)
@@ -317,7 +320,7 @@ def test_a_stored_scan_of_the_same_samples(backend, ensemble, dtype, tmp_path):
 def test_scan_of_the_error_model(backend):
     options = {"method": "qr", "statistics": ["predicted_error", "pessimism"]}
     found = ps.montecarlo.scan("kac", 6, 500, device=f"cuda:{backend.device.id}", **options)
-    assert backend.name not in SIMULATED or simulated.synchronisations == 2
+    assert backend.name not in SIMULATED or simulated.synchronisations == 1
     expected = ps.montecarlo.scan("kac", 6, 500, **options).statistics["predicted_error"]
     assert found.statistics["predicted_error"].median_decades == expected.median_decades
     assert found.statistics["predicted_error"].max == pytest.approx(expected.max, 1e-12, 0)

@@ -76,8 +76,8 @@ class CudaLauncher(Launcher):
     def _launch(self, job: Job, variants: tuple[Variant, ...], grid: Grid, scratch: Array) -> None:
         """Queue each variant in turn, over rows that the scratch can hold.
 
-        The host never learns how many rows are hard. It launches a team for every row, and those
-        that find no row in the queue return at once.
+        If one launch has the time for them all, every row gets a team in case it is hard, and those
+        that find no row in the queue return at once. Otherwise the host waits for the count.
         """
         cupy = self.cupy
         architecture = cupy.cuda.Device().compute_capability
@@ -87,8 +87,11 @@ class CudaLauncher(Launcher):
             # mypy takes a class, which a variant holds, for unhashable.
             kernel = _load(cupy, variant, self.device_id, architecture, grid.cooperative)  # type: ignore[arg-type]
             most_teams = grid.rows_in_time(variant.rows)
-            for first in range(0, job.rows, most_teams):
-                teams = min(most_teams, job.rows - first)
+            rows = job.rows
+            if queue is not None and variant.rows is Rows.HARD and rows > most_teams:
+                rows = int(queue[0])
+            for first in range(0, rows, most_teams):
+                teams = min(most_teams, rows - first)
                 arrivals = cupy.zeros(teams, np.uint64) if grid.cooperative else None
                 kernel(
                     (grid.blocks(teams),),
