@@ -201,8 +201,9 @@ def test_launches_are_shorter_under_a_watchdog(backend, machine, monkeypatch):
 def test_the_hard_rows_take_several_launches_under_a_watchdog(backend, machine, monkeypatch, n):
     machine.multiprocessors = 1
     monkeypatch.setitem(cuda_grid._SLOTS_PER_WORK, Rows.HARD, 2**60)
-    count = 3 if n > LARGEST_THREAD_DEGREE else 2 * BLOCK_THREADS + 1
-    coeffs = np.array([np.convolve(row, [0.49, -1.4, 1]) for row in gaussian((count, n - 1))])
+    count = 3 if n > LARGEST_THREAD_DEGREE else 3 * BLOCK_THREADS
+    triple = exact.from_roots(np.full(3, 0.7))
+    coeffs = np.array([np.convolve(row, triple) for row in gaussian((count, n - 2))])
     found = backend.polyroots(coeffs)
     assert [each.kernel.rpartition("-")[2] for each in machine.launches] == ["easy", *["hard"] * 3]
     assert (ps.backward_error(coeffs, found) <= 10 * n * 2.0**-52).all()
