@@ -1,14 +1,16 @@
 """The command on the CPU. test_selftest_on_gpu.py has it on a device."""
 
+import dataclasses
 import json
 
 import numpy as np
 import pytest
 
+import polyspec as ps
 from polyspec._kernels import cpu
 from polyspec.cli import main
-from polyspec.cli.selftest import command, known_answers, throughput
-from polyspec.cli.selftest.checks import Check, run_check
+from polyspec.cli.selftest import command, known_answers, scans, throughput
+from polyspec.cli.selftest.checks import Check, WrongResultError, run_check
 from polyspec.cli.selftest.environment import without_paths
 from polyspec.cli.selftest.scans import scan_checks
 from polyspec.cli.selftest.workloads import workloads
@@ -65,6 +67,52 @@ def test_every_known_answer_can_fail(monkeypatch):
 def test_the_cpu_passes_the_checks_of_scans():
     for check in scan_checks():
         check.run(np.empty(0))
+
+
+def shifted(distribution, factor):
+    return dataclasses.replace(distribution, max=distribution.max * factor)
+
+
+def with_statistic(name):
+    return lambda scan: {"statistics": scan.statistics | {name: shifted(scan.statistics[name], 2)}}
+
+
+@pytest.mark.parametrize(
+    ("change", "problem"),
+    [
+        (lambda scan: {"samples": 149}, "149 samples"),
+        (lambda scan: {"failures_by_status": {"NO_CONVERGENCE": 1}}, "NO_CONVERGENCE"),
+        (lambda scan: {"real_roots": dataclasses.replace(scan.real_roots, mean=1)}, "real roots"),
+        (
+            lambda scan: {
+                "root_density": dataclasses.replace(
+                    scan.root_density, counts=scan.root_density.counts.T
+                )
+            },
+            "other cells",
+        ),
+        (lambda scan: {"backward_error": shifted(scan.backward_error, 0.5)}, "backward error"),
+        (lambda scan: {"roots": scan.roots * (1 + 1e-12)}, "backward error"),
+        (with_statistic("predicted_error"), "predicted_error"),
+        (with_statistic("condition"), "condition"),
+        (with_statistic("pessimism"), "pessimism"),
+    ],
+)
+def test_a_wrong_scan_is_caught(change, problem, monkeypatch):
+    def scan(*arguments, original=ps.montecarlo.scan, **options):
+        result = original(*arguments, **options)
+        return dataclasses.replace(result, **change(result)) if "device" in options else result
+
+    monkeypatch.setattr(ps.montecarlo, "scan", scan)
+    check = next(check for check in scan_checks() if "error model" in check.case)
+    with pytest.raises(WrongResultError, match=problem):
+        check.run(np.empty(0))
+
+
+def test_other_samples_are_caught(monkeypatch):
+    monkeypatch.setattr(scans, "to_host", lambda coeffs: np.nextafter(coeffs, 0))
+    with pytest.raises(WrongResultError, match="samples"):
+        next(scan_checks()).run(np.empty(0))
 
 
 def test_a_check_that_raises_hides_no_other(few_workloads, monkeypatch, capsys):

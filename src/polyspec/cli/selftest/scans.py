@@ -82,6 +82,8 @@ def _compare_scans(ensemble: str, degree: int, like: Array, **options: Any) -> N
     require(failures == expected.failures_by_status, f"the failures are {failures}")
     _compare_counts(found, expected)
     _compare_backward_errors(found, expected)
+    if ensemble != "matrix":
+        _measure_kept_roots(found)
     for name in found.statistics.keys() & {"predicted_error", "condition"}:
         for end in ("min", "max"):
             value = getattr(found.statistics[name], end)
@@ -111,3 +113,18 @@ def _compare_backward_errors(found: ScanResult, expected: ScanResult) -> None:
     if found.method != "auto" or found.ensemble == "matrix":
         bound = max(bound, _BACKWARD_ERROR_FACTOR * expected.backward_error.max)
     require(0 < largest <= bound, f"the largest backward error is {largest:.1e}, of {bound:.1e}")
+
+
+def _measure_kept_roots(found: ScanResult) -> None:
+    """Measure the device's roots on the CPU, which must give the errors that the scan reports."""
+    coeffs = ps.montecarlo.sample(found.ensemble, found.degree, range(_SAMPLES), dtype=found.dtype)
+    reported = found.backward_error.max
+    measured = ps.backward_error(coeffs, found.roots).max()
+    eps = float(np.finfo(found.dtype).eps)
+    is_close = np.isclose(reported, measured, rtol=_MEASURE_RTOL, atol=eps)
+    require(is_close, f"the largest backward error is {measured:.2e}, not {reported:.2e}")
+    if "pessimism" in found.statistics:
+        reported = found.statistics["pessimism"].max
+        measured = ps.pessimism_index(coeffs, found.roots).max()
+        is_close = abs(reported - measured) <= _MEASURE_RTOL
+        require(is_close, f"the largest pessimism is {measured:.3f}, not {reported:.3f}")
