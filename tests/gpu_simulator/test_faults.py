@@ -32,6 +32,10 @@ RACES = {
     "half a warp": Race(
         "lanes", "tile[t] = t; __syncwarp(0xffffu << (t & 16)); SYNC; out[t] = tile[t ^ 16];"
     ),
+    "a broadcast": Race("lanes", "if (t == 0) tile[0] = 1; SYNC; out[t] = tile[blockIdx.x];"),
+    "a broadcast to lanes that did not wait": Race(
+        "lanes", "if (t == 0) tile[0] = 1; if (t < 8) __syncwarp(0xff); SYNC; out[t] = tile[0];"
+    ),
     "two sizes": Race("lanes", "tile[t] = t; SYNC; out[t] = ((char*)tile)[8 * (t ^ 1) + 7];"),
     "two warps": Race(
         "warps",

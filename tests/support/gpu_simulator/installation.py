@@ -54,6 +54,7 @@ def _install(sanitize):
     libraries.replace_thrust(thrust)
     libraries.replace_linalg(cupy)
     if sanitize:
+        sanitizers.load_nvrtc_builtins()
         sanitizers.give_source_for_binaries(cupy.cuda.nvrtc)
     else:
         compiler.give_ptx_for_binaries(cupy.cuda.nvrtc)

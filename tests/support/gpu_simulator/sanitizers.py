@@ -7,6 +7,7 @@ thread's own arrays. It counts nothing. CuPy's kernels still run in the interpre
 import ctypes
 import functools
 import re
+from pathlib import Path
 
 from .building import FOLDER, build_library
 from .kernels import USUAL_REGISTERS, Counts, KernelFault
@@ -72,6 +73,15 @@ class _HostKernel:
 
 
 host_kernel = functools.cache(_HostKernel)
+
+
+def load_nvrtc_builtins():
+    """NVRTC opens this library by its bare name, which fails once ASan intercepts the call."""
+    from cuda.pathfinder import load_nvidia_dynamic_lib
+
+    folder = Path(load_nvidia_dynamic_lib("nvrtc").abs_path).parent
+    for library in folder.glob("libnvrtc-builtins.so.*"):
+        ctypes.CDLL(library)
 
 
 def give_source_for_binaries(nvrtc):

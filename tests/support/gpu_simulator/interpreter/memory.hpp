@@ -99,6 +99,14 @@ class Locator {
 
  private:
   void watch(int lane, u64 address) {
+    // In a broadcast, two lanes speak for all: one of them is not the writer, and both are kept.
+    repeats_ = address == last_address_ ? repeats_ + 1 : 0;
+    last_address_ = address;
+    if (repeats_ >= 2 && access_.kind == AccessKind::kRead && warp_.order.is_uniform()) return;
+    record(lane, address);
+  }
+
+  [[gnu::noinline]] void record(int lane, u64 address) {
     access_.thread = warp_.index * kLanes + lane;
     const RaceCheck check{warp_.block->order, warp_.order};
     window_.shadow->each_history(address, bytes_,
@@ -115,6 +123,8 @@ class Locator {
   u64 bytes_;
   Access access_;
   Window window_;
+  u64 last_address_ = 0;
+  int repeats_ = 0;
 };
 
 inline bool is_strong(const Opcode& opcode) {

@@ -45,10 +45,15 @@ struct BlockOrder {
 struct WarpOrder {
   Time last_full_sync = 0;
   Time last_fence = 0;
+  Time last_partial_sync = 0;
   std::array<std::array<Time, kLanes>, kLanes> seen{};  // [a][b]: lane a sees b's accesses to here
+
+  // Whether every lane has seen the same accesses of the other lanes.
+  bool is_uniform() const { return last_partial_sync <= last_full_sync; }
 
   // Orders some of the lanes, and passes on what each of them has already seen.
   void synchronise(Mask members, Time now) {
+    last_partial_sync = now;
     std::array<Time, kLanes> pooled{};
     for (int lane = 0; lane < kLanes; ++lane) {
       if (!(members >> lane & 1)) continue;
