@@ -56,6 +56,8 @@ def device_kernels(monkeypatch):
         return value._array if isinstance(value, StrictArray) else value
 
     class DeviceLauncher:
+        is_gpu = False  # so it is not asked for the kernels that only a GPU has
+
         def __getattr__(self, task):
             def call(*arrays, **options):
                 kernel = getattr(cpu.CpuLauncher(cpu.TARGETS[0]), task)
