@@ -26,10 +26,16 @@ struct Warp {
     return __shfl_sync(kWholeWarp, value, 0);
   }
 
+  // In a function of its own, so that every use of each_where has the same one.
+  PS_FN static short* index_list() {
+    __shared__ short indices[kLargestWarpDegree];
+    return indices;
+  }
+
   // Lists the wanted indices first, so that they fill as few rounds as possible.
   template <class Test, class F>
   PS_FN void each_where(int end, Test wanted, F body) const {
-    __shared__ short listed[kLargestWarpDegree + 1];
+    short* listed = index_list();
     const unsigned lower_lanes = (1u << rank()) - 1;
     int count = 0;
     PS_UNROLL

@@ -35,6 +35,12 @@ struct MixedPrecision {
     bool is_symmetric;
   };
 
+  // The floats are q.rough, the iterates, and five more. The doubles are q's coefficients, the
+  // roots, and four more: for an expansion, or for a hard row's iterates and moduli.
+  static_assert(Polynomial<Singles>::kColumns + Iterates<Singles>::kColumns + 5 ==
+                2 * Row::kSingleColumns);
+  static_assert(Row::kSingleColumns + 2 * ComplexColumn<Team>::kColumns + 4 <= kRootsColumns);
+
   Row q;
   Team team;
   Singles singles;
@@ -50,12 +56,7 @@ struct MixedPrecision {
     Singles rest = singles;
     const Iterates<Singles> rough(rest);
     iterate_in_single(rest, rough, job);
-    if (!rough.any_moving(rest)) {
-      const Arrangement arrangement = arrange(rest, rough);
-      if (arrangement.is_symmetric && polish(rough, arrangement) &&
-          q.accept(team, rest, roots, job))
-        return true;
-    }
+    if (finish_in_double(rest, rough, job)) return true;
     const double unit = normal_power_of_two(q.shift);
     write_values(team, job.roots, true, [&](int j) { return widen(rough.z.get(j)) * unit; });
     return false;
@@ -106,6 +107,16 @@ struct MixedPrecision {
     }
     rough.set_moving(rest, true);
     rough.iterate(rest, evaluator, Team::kOneRow ? kPlainSweeps : kEasySweeps, spare);
+  }
+
+  // Returns whether the row was accepted.
+  PS_FN bool finish_in_double(Singles rest, const Iterates<Singles>& rough,
+                              const RootsJob& job) const {
+    if (rough.any_moving(rest)) return false;
+    const Arrangement arrangement = arrange(rest, rough);
+    if (!arrangement.is_symmetric) return false;
+    if (!polish(rough, arrangement)) return false;
+    return q.accept(team, rest, roots, job);
   }
 
   // Each group keeps the order of the starts, in which any run spreads around the circle.

@@ -1,6 +1,5 @@
 // A GPU's row of doubles, scaled by powers of two so that floats can hold it and no later step
-// needs exponents. This has no definition: the min-max backward error does not change under the
-// scaling.
+// needs exponents. The scaling leaves the min-max backward error as it is.
 //
 // A workstation card takes up to 64 times as long over an FP64 instruction as over any other. So
 // here and in mixed_precision.hpp, all that can be is done in integers and floats.
