@@ -94,9 +94,9 @@ class Comparison(NamedTuple):
 
 
 def row_count(n: int) -> int:
-    """Return enough rows to fill warps, in the launch for hard rows too, up to degree 100."""
+    """Return enough rows to fill several warps, in the launch for hard rows too, up to degree 100."""
     if n <= 32:
-        return 1024
+        return 4096
     return 512 if n <= 100 else 16
 
 
@@ -241,6 +241,8 @@ def other_rows(report: Report) -> None:
     for n in HARD_ROW_DEGREES:
         rows = among_gaussian_rows(with_exact_double_root(n), n)
         report.compare(f"exact double root, 1 in {HARD_ROW_PERIOD}", rows)
+        rows = among_gaussian_rows(with_multiple_root(n, n), n)
+        report.compare(f"an n-fold root, 1 in {HARD_ROW_PERIOD}", rows)
 
     report.heading("Every row hard")
     for n, count in (10, 1024), (20, 256), (50, 32):

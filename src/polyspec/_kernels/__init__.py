@@ -27,7 +27,6 @@ from polyspec._kernels.cuda_device import (
     using_device,
 )
 from polyspec._kernels.cuda_grid import SEVERAL_BLOCKS_DEGREE
-from polyspec._kernels.cuda_layouts import MAX_REGISTER_ORDER
 from polyspec._kernels.cuda_source import Variant, all_variants, variants_for
 from polyspec._kernels.dispatch import borrow, cpu_path, launcher_for, public_function
 from polyspec._kernels.jobs import TallyJob, TallyMeasure, TallyTile
@@ -37,7 +36,6 @@ from polyspec._kernels.threads import SIGNAL_CHECK_SECONDS, usable_cores
 __all__ = [
     "MAX_DENSE_ORDER",
     "MAX_LAUNCH_ROWS",
-    "MAX_REGISTER_ORDER",
     "SEVERAL_BLOCKS_DEGREE",
     "SIGNAL_CHECK_SECONDS",
     "Acceptance",

@@ -7,10 +7,6 @@ import numpy as np
 from polyspec._kernels import constants
 from polyspec._kernels.jobs import EigenvaluesJob, Job, RootsJob
 
-MAX_REGISTER_ORDER = 4
-"""Above this, a row's state no longer fits in a thread's 255 registers. A complex matrix stops
-fitting one order earlier."""
-
 _LEAST_PACKED_ORDER = 64
 """From this order a matrix gets a warp. One thread issues a third of the warp's instructions, but
 moves 9 MB to and from global memory at this order, which takes an RTX 4090 as long."""
@@ -55,7 +51,7 @@ def layout_for(job_type: type[Job], dtype_char: str, n: int) -> Layout:
         return Layout.THREAD
     if job_type is EigenvaluesJob:
         return _matrix_layout(dtype_char, n)
-    if n <= MAX_REGISTER_ORDER:
+    if n <= constants.LARGEST_REGISTER_ORDER:
         return Layout.REGISTERS
     # Only the root finder does enough work on each root to fill a warp at a low degree.
     if job_type is RootsJob:
@@ -71,7 +67,7 @@ def layout_for(job_type: type[Job], dtype_char: str, n: int) -> Layout:
 
 def _matrix_layout(dtype_char: str, n: int) -> Layout:
     is_complex = dtype_char in "FD"
-    if n <= MAX_REGISTER_ORDER - is_complex:
+    if n <= constants.LARGEST_REGISTER_ORDER - is_complex:
         return Layout.REGISTERS
     if n < _LEAST_PACKED_ORDER:
         return Layout.THREAD

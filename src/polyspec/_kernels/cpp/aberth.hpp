@@ -8,7 +8,8 @@ namespace polyspec::PS_TARGET {
 
 // The most sweeps of a GPU's first launch, where a slow row would hold up the others of its warp.
 // Empirical.
-constexpr int kEasySweeps = 16;
+template <class Team>
+constexpr int kEasySweeps = Team::kOneRow ? kPlainSweeps : 16;
 
 // The approximations to the roots.
 template <class Team>
@@ -58,6 +59,11 @@ struct Iterates {
 
   PS_FN Mask<S> any_moving(const Team& team) const {
     return count_where(team, [&](int j) { return error_estimate.load(j) < 0; }) > 0;
+  }
+
+  // Of the roots that have converged.
+  PS_FN S largest_error(const Team& team) const {
+    return largest_over(team, 0, team.n, 0, [&](int j) { return error_estimate.load(j); });
   }
 
   PS_FN Mask<V> moving_at(const Team& team, int j) const {

@@ -24,10 +24,9 @@ struct OneThread : AcrossRows<Number, int, Fixed<TileRows>> {
   template <class Test, class F>
   PS_FN void each_where(Test wanted, F body) const {
     static_assert(kLargestThreadDegree <= 32, "the mask has a bit for each root");
-    unsigned remaining = 0;
-    this->each_vector(0, this->n, [&](int j) { remaining |= unsigned(wanted(j)) << j; });
-    PS_UNROLL
-    for (; remaining != 0; remaining &= remaining - 1) body(__ffs(remaining) - 1);
+    uint32 mask = 0;
+    this->each_vector(0, this->n, [&](int j) { mask |= uint32(wanted(j)) << j; });
+    each_set_bit(mask, body);
   }
 
   PS_FN OneThread<float, TileRows> in_single(int columns) {

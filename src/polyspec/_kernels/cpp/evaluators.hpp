@@ -35,8 +35,8 @@ struct PlainEvaluator {
   // The sums for several points share a loop, so that they hide each other's latency.
   static constexpr int kPointsAtOnce = Lanes<V>::width > 1 ? 2 : 1;
 
-  // Only a GPU's rows that floats can hold go below the bound on the noise.
-  static constexpr bool kMixesRepulsion = Level != Noise::kBounded && sizeof(T) == 8;
+  // Whether these doubles are a GPU's scaled row, whose terms need no scaling of their own.
+  static constexpr bool kInFloatRange = Level != Noise::kBounded && sizeof(T) == 8;
 
   // Squares of root differences, and sums of coefficients, must stay in range.
   static constexpr T kRootExponent = Lanes<T>::max_exponent / 2 - Lanes<T>::fraction_bits;
@@ -152,7 +152,7 @@ struct PlainEvaluator {
           value[i] = IsComplex ? fused(value[i], x[i], a) : fused(value[i], x[i], a.re);
         }
         bound[i] = fused(bound[i], radius[i], IsComplex ? entry(i, moduli, k) : magnitude(a.re));
-        if constexpr (kMixesRepulsion) continue;
+        if constexpr (kInFloatRange) continue;
         const Complex<V> gap = z[i] - spread(team, roots.get(k - 1));
         reciprocal_sum[i] = add_reciprocal(reciprocal_sum[i], gap);
       }
@@ -160,14 +160,14 @@ struct PlainEvaluator {
     PS_UNROLL_ALWAYS
     for (int i = 0; i < Count; ++i) {
       if constexpr (Level == Noise::kCompensated) value[i] = value[i] + compensation[i];
-      const V scale = power_of_two(-exponent_field(bound[i]));
+      const V scale = kInFloatRange ? splat<V>(1) : power_of_two(-exponent_field(bound[i]));
       const Complex<V> scaled = value[i] * scale;
       const Complex<V> slope = derivative[i] * x[i] * scale;
       terms[i].value = scaled;
       terms[i].slope = select(square[i] > 1, scaled * splat<V>(n) - slope, slope);
       terms[i].bound = bound[i] * scale;
       terms[i].noise_level = noise_level(n, terms[i].bound, terms[i].slope);
-      if constexpr (kMixesRepulsion) reciprocal_sum[i] = mixed_reciprocal_sum(team, roots, z[i]);
+      if constexpr (kInFloatRange) reciprocal_sum[i] = mixed_reciprocal_sum(team, roots, z[i]);
       terms[i].repulsion = z[i] * reciprocal_sum[i];
     }
   }

@@ -188,17 +188,21 @@ PS_FN V rough_square_root(V x) {
   return square_root(x);
 }
 
+// By one step of Newton's iteration, from a rough 1 / sqrt(x).
+template <class V>
+PS_FN V square_root_from_inverse(V x, V inverse) {
+  const V root = x * inverse;
+  return fused(fused(-root, root, x), inverse * 0.5, root);
+}
+
 #if defined(__AVX512F__) && defined(PS_VECTOR_BYTES)
 PS_FN Doubles rough_square_root(Doubles x) {
-  const Doubles inverse = _mm512_rsqrt14_pd(x);
-  const Doubles root = x * inverse;
-  // One step of Newton's iteration.
-  return fused(fused(-root, root, x), inverse * 0.5, root);
+  return square_root_from_inverse(x, (Doubles)_mm512_rsqrt14_pd(x));
 }
 #endif
 
 #ifdef __CUDA_ARCH__
-// One instruction each, where a division or a square root takes about eight.
+// The approximate instructions. A division or a square root takes about eight.
 PS_FN float rough_reciprocal(float x) {
   asm("rcp.approx.ftz.f32 %0, %0;" : "+f"(x));
   return x;
@@ -213,7 +217,26 @@ PS_FN float rough_square_root(float x) {
   asm("sqrt.approx.ftz.f32 %0, %0;" : "+f"(x));
   return x;
 }
+
+PS_FN double rough_square_root(double x) {
+  double inverse;
+  asm("rsqrt.approx.ftz.f64 %0, %1;" : "=d"(inverse) : "d"(x));
+  return square_root_from_inverse(x, inverse);
+}
 #endif
+
+// Calls body(k) for each bit k that is set, from the lowest.
+template <class F>
+PS_FN void each_set_bit(uint32 mask, F body) {
+  PS_UNROLL
+  for (; mask != 0; mask &= mask - 1) {
+#ifdef __CUDACC__
+    body(__ffs(mask) - 1);
+#else
+    body(__builtin_ctz(mask));
+#endif
+  }
+}
 
 // x in every lane. Subtracting zero is the one broadcast that keeps -0 and costs nothing.
 template <class V, class X>

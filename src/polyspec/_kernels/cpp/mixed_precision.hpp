@@ -12,6 +12,13 @@ struct MixedPrecision {
   using Row = ScaledRow<Team, IsComplex>;
   using Singles = typename Row::Singles;
 
+  // A row is hard if single precision may leave a root with more relative error than this.
+  static constexpr float kLargestEasyError = 0x1p-14f;
+
+  // Where double precision may leave more than this, p' is lost in rounding too, and only the
+  // stages can solve the row.
+  static constexpr double kLargestResumedError = 0.125;
+
   // The most steps in double precision that an easy row's root takes.
   static constexpr int kPolishingSteps = 3;
 
@@ -76,6 +83,8 @@ struct MixedPrecision {
     iterates.set_moving(team, true);
     iterates.iterate(team, Plain(rest, q.coefficients), kPlainSweeps, roots);
 
+    if (iterates.largest_error(team) > kLargestResumedError) return false;
+
     const double small_error = kCompensatedError * Lanes<double>::eps;
     team.each_vector(0, n, [&](int j) {
       if (iterates.error_estimate.load(j) > small_error) iterates.error_estimate.store(j, kMoving);
@@ -106,13 +115,13 @@ struct MixedPrecision {
       rough.take_starts(rest, evaluator, given);
     }
     rough.set_moving(rest, true);
-    rough.iterate(rest, evaluator, Team::kOneRow ? kPlainSweeps : kEasySweeps, spare);
+    rough.iterate(rest, evaluator, kEasySweeps<Team>, spare);
   }
 
   // Returns whether the row was accepted.
   PS_FN bool finish_in_double(Singles rest, const Iterates<Singles>& rough,
                               const RootsJob& job) const {
-    if (rough.any_moving(rest)) return false;
+    if (rough.any_moving(rest) || rough.largest_error(rest) > kLargestEasyError) return false;
     const Arrangement arrangement = arrange(rest, rough);
     if (!arrangement.is_symmetric) return false;
     if (!polish(rough, arrangement)) return false;

@@ -39,17 +39,26 @@ PS_FN Complex<double> mixed_reciprocal_sum(const Team& team, const ComplexColumn
   constexpr float kLeastGap = 0x1p-8f;
   const Complex<float> rough_z{truncated(z.re), truncated(z.im)};
   const float least_square = squared(rough_z * kLeastGap);
-  const auto differ = [](double a, double b) { return bit_cast<uint64>(a) != bit_cast<uint64>(b); };
+  const auto same_bits = [](double a, double b) {
+    return bit_cast<uint64>(a) == bit_cast<uint64>(b);
+  };
   Complex<float> of_far{};
   Complex<double> of_near{};
+  // A mask holds the near ones, so that the threads of a warp take theirs in the same rounds.
+  constexpr int mask_bits = 32;
   PS_UNROLL
-  for (int k = 0; k < team.n; ++k) {
-    const Complex<double> other = roots.get(k);
-    const Complex<float> gap = rough_z - Complex<float>{truncated(other.re), truncated(other.im)};
-    if (squared(gap) > least_square)
-      of_far = add_reciprocal(of_far, gap);
-    else if (differ(z.re, other.re) || differ(z.im, other.im))
-      of_near = add_reciprocal(of_near, z - other);
+  for (int first = 0; first < team.n; first += mask_bits) {
+    uint32 near = 0;
+    PS_UNROLL
+    for (int k = first; k < smaller<int>(team.n, first + mask_bits); ++k) {
+      const Complex<double> other = roots.get(k);
+      const Complex<float> gap = rough_z - Complex<float>{truncated(other.re), truncated(other.im)};
+      const bool is_far = squared(gap) > least_square;
+      const bool is_z = same_bits(z.re, other.re) && same_bits(z.im, other.im);
+      of_far = select(is_far, add_reciprocal(of_far, gap), of_far);
+      near |= uint32(!is_far && !is_z) << (k - first);
+    }
+    each_set_bit(near, [&](int k) { of_near = add_reciprocal(of_near, z - roots.get(first + k)); });
   }
   return of_near + Complex<double>{of_far.re, of_far.im};
 }

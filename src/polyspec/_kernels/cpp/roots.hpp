@@ -248,7 +248,7 @@ struct RootsTask {
     if constexpr (kMixesPrecision<Team>)
       return MixedPrecision<Team, IsComplex>(team, job).solve_if_easy(job);
     else
-      return Finder(team, job).template solve<Finder::kPlain, kEasySweeps>(job);
+      return Finder(team, job).template solve<Finder::kPlain, kEasySweeps<Team>>(job);
   }
 
   template <class Team>
