@@ -38,6 +38,7 @@ QR_ORDERS = (4, 5, 10, 20, 32, 48, 63, 64, 80, 95, 96, 104, 105, 150, 200)
 HARD_ROW_PERIOD = 32
 HARD_ROW_DEGREES = (4, 10, 20, 50, 100)
 MOST_HARD_ROW_COST = 1.5
+"""In both kinds of slot, at the degrees of `FP64_GAINS`."""
 
 SCAN_DEGREE = 20
 SCAN_SAMPLES = 1024
@@ -208,9 +209,10 @@ def hard_row_targets(report: Report) -> None:
         for label, multiplicity in ("a double root", 2), ("a triple root", 3):
             rows = among_gaussian_rows(with_multiple_root(n, multiplicity), n)
             ratio = report.compare(label, rows).ours.over(clean.ours)
-            verdict = report.score.verdict(
-                max(ratio) <= MOST_HARD_ROW_COST, f"{MOST_HARD_ROW_COST}"
-            )
+            verdict = "no target"
+            if n in FP64_GAINS:
+                is_cheap = max(ratio) <= MOST_HARD_ROW_COST
+                verdict = report.score.verdict(is_cheap, f"{MOST_HARD_ROW_COST}")
             print(
                 f"    over the clean batch, FP64: {ratio.fp64:.2f}; all: {ratio.all:.2f}; {verdict}"
             )

@@ -9,7 +9,7 @@ namespace polyspec::PS_TARGET {
 // The most sweeps of a GPU's first launch, where a slow row would hold up the others of its warp.
 // Empirical.
 template <class Team>
-constexpr int kEasySweeps = Team::kOneRow ? kPlainSweeps : 16;
+constexpr int kEasySweeps = Team::kOneRow ? kPlainSweeps : Team::kFixedOrder ? 8 : 16;
 
 // The approximations to the roots.
 template <class Team>
