@@ -9,6 +9,7 @@ own array-API definition if there is none. ``docs/architecture.md`` lists how th
 - ``cuda.py`` runs it on a GPU that ``cuda_device.py`` finds. ``cuda_layouts.py`` gives each row its
   threads, ``cuda_source.py`` lists the variants, ``cuda_compiler.py`` compiles and caches them,
   and ``cuda_grid.py`` sizes the launches.
+- ``streams.py`` orders that work against that of PyTorch and JAX.
 - ``constants.py`` has the numbers that the kernels in ``cpp/`` share with Python.
 """
 
