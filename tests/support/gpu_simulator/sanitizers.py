@@ -16,7 +16,7 @@ _PROCESS = ctypes.CDLL(None)
 IS_PRELOADED = hasattr(_PROCESS, "__asan_init")
 
 _FLAGS = (
-    "-O1",
+    "-O0",  # most kernels take longer to compile than to run
     "-w",
     "-fvisibility=hidden",
     "-fno-strict-aliasing",
@@ -25,7 +25,7 @@ _FLAGS = (
 )
 _ENTRY = """
 extern "C" __attribute__((visibility("default"))) const char* launch(const shim::Launch* how) {{
-  return shim::launch({name}, *how);
+  return shim::launch<{name}>(*how);
 }}
 """
 _DYNAMIC_SHARED = re.compile(r"extern __shared__ (\w+) (\w+)\[\];")

@@ -5,9 +5,8 @@
 #include <string.h>
 #include <ucontext.h>
 
-#include <functional>
-#include <memory>
 #include <type_traits>
+#include <utility>
 #include <vector>
 
 #define __CUDACC__
@@ -50,7 +49,8 @@ struct Block {
 
 static Fiber* current;
 static void* scheduler[5];
-static std::function<void()> body;
+static void (*body)(void** arguments);
+static void** body_arguments;
 static void* dynamic_shared_memory;
 static long long atomics_seen;
 
@@ -62,7 +62,7 @@ UNCHECKED static void suspend(State state) {
 }
 
 UNCHECKED static void start() {
-  body();
+  body(body_arguments);
   suspend(kDone);
 }
 
@@ -133,13 +133,13 @@ static State run_block(Block& block) {
 
 // Runs blocks that are resident together. Returns the fault, if there is one.
 static const char* run_blocks(unsigned first, unsigned count, size_t shared_bytes) {
-  static std::vector<std::unique_ptr<char[]>> stacks;
-  while (stacks.size() < count * blockDim.x) stacks.emplace_back(new char[kStackBytes]);
+  static std::vector<char*> stacks;  // kept for the life of the process
+  while (stacks.size() < count * blockDim.x) stacks.push_back(new char[kStackBytes]);
   auto stack = stacks.begin();
   std::vector<Block> blocks(count);
   for (Block& block : blocks) {
     block = {first++, std::vector<Fiber>(blockDim.x), std::vector<char>(shared_bytes, char(0xff))};
-    for (Fiber& fiber : block.fibers) fiber.stack = stack++->get();
+    for (Fiber& fiber : block.fibers) fiber.stack = *stack++;
   }
   while (true) {
     const long long before = atomics_seen;
@@ -159,16 +159,19 @@ struct Launch {
   void** arguments;
 };
 
-template <class... Parameters, size_t... Index>
-void call(void (*kernel)(Parameters...), void** arguments, std::index_sequence<Index...>) {
-  kernel(*static_cast<Parameters*>(arguments[Index])...);
+template <class... Parameters>
+void call(void (*kernel)(Parameters...), void** arguments) {
+  [&]<size_t... Index>(std::index_sequence<Index...>) {
+    kernel(*static_cast<Parameters*>(arguments[Index])...);
+  }(std::index_sequence_for<Parameters...>{});
 }
 
-template <class... Parameters>
-const char* launch(void (*kernel)(Parameters...), const Launch& how) {
+template <auto Kernel>
+const char* launch(const Launch& how) {
   gridDim.x = how.blocks;
   blockDim.x = how.threads;
-  body = [&] { call(kernel, how.arguments, std::index_sequence_for<Parameters...>{}); };
+  body = [](void** arguments) { call(Kernel, arguments); };
+  body_arguments = how.arguments;
   if (how.cooperative) return run_blocks(0, how.blocks, how.shared_bytes);
   for (unsigned block = how.first_block; block < how.blocks; ++block) {
     if (const char* fault = run_blocks(block, 1, how.shared_bytes)) return fault;
