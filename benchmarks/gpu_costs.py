@@ -95,7 +95,7 @@ class Comparison(NamedTuple):
 
 
 def row_count(n: int) -> int:
-    """Return enough rows to fill several warps, in the launch for hard rows too, up to degree 100."""
+    """Return enough rows to fill several warps in both launches, up to degree 100."""
     if n <= 32:
         return 4096
     return 512 if n <= 100 else 16
@@ -116,12 +116,13 @@ def with_multiple_root(n: int, multiplicity: int) -> Family:
     return draw
 
 
-def with_exact_double_root(n: int) -> Family:
+def with_exact_multiple_root(n: int, multiplicity: int) -> Family:
     """Return the same in small integers, which nothing rounds."""
 
     def draw(rng: np.random.Generator) -> np.ndarray:
-        square = polynomial.polyfromroots([rng.choice([-3, -2, -1, 1, 2, 3])] * 2)
-        return np.convolve(rng.choice([-1, 1], n - 1) * rng.integers(1, 10, n - 1), square)
+        power = polynomial.polyfromroots([rng.choice([-3, -2, -1, 1, 2, 3])] * multiplicity)
+        length = n + 1 - multiplicity
+        return np.convolve(rng.choice([-1, 1], length) * rng.integers(1, 10, length), power)
 
     return draw
 
@@ -241,17 +242,19 @@ def other_rows(report: Report) -> None:
         report.compare("Weyl", families.draw_batch(families.weyl(n), count))
         report.compare("find_roots", gaussian_rows(n, count), "find_roots")
     for n in HARD_ROW_DEGREES:
-        rows = among_gaussian_rows(with_exact_double_root(n), n)
-        report.compare(f"exact double root, 1 in {HARD_ROW_PERIOD}", rows)
-        rows = among_gaussian_rows(with_multiple_root(n, n), n)
-        report.compare(f"an n-fold root, 1 in {HARD_ROW_PERIOD}", rows)
+        for label, family in {
+            "exact double root": with_exact_multiple_root(n, 2),
+            "exact triple root": with_exact_multiple_root(n, 3),
+            "an n-fold root": with_multiple_root(n, n),
+        }.items():
+            report.compare(f"{label}, 1 in {HARD_ROW_PERIOD}", among_gaussian_rows(family, n))
 
     report.heading("Every row hard")
     for n, count in (10, 1024), (20, 256), (50, 32):
         for label, family in {
             "Wilkinson-like real roots": wilkinson_like(n),
             "a root of multiplicity n": with_multiple_root(n, n),
-            "an exact double root": with_exact_double_root(n),
+            "an exact double root": with_exact_multiple_root(n, 2),
             "coefficients 1e-100 to 1e100": families.magnitudes(n, 100),
         }.items():
             report.compare(label, families.draw_batch(family, count))

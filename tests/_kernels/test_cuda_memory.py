@@ -36,7 +36,7 @@ def test_with_no_pool_the_drivers_figure_holds(cupy, name):
 @pytest.mark.cuda
 def test_another_librarys_pool_may_hold_the_whole_device(cupy):
     def like_rmm(size):
-        raise MemoryError("std::bad_alloc")
+        raise MemoryError("std::bad_alloc: out_of_memory: Maximum pool size exceeded")
 
     like_torch = cupy.cuda.memory.PythonFunctionAllocator(like_rmm, print).malloc
     for allocator in (like_rmm, like_torch):
@@ -47,5 +47,6 @@ def test_another_librarys_pool_may_hold_the_whole_device(cupy):
 def test_the_hosts_lack_of_memory_is_not_the_gpus():
     with pytest.raises(MemoryError) as from_numpy:
         np.empty(2**62, np.uint8)
-    for error in (from_numpy.value, MemoryError(), RuntimeError("out of range")):
+    from_cpp = MemoryError("std::bad_alloc")
+    for error in (from_numpy.value, from_cpp, MemoryError(), RuntimeError("out of range")):
         assert not is_out_of_gpu_memory(error)

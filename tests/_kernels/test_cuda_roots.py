@@ -107,10 +107,13 @@ def test_the_check_reorders_the_roots_where_their_product_would_grow(backend, ma
 
 @each_precision
 @pytest.mark.parametrize("n", [10, 40])
-def test_easy_roots_are_as_accurate_as_the_cpus(backend, n, dtype):
+@pytest.mark.parametrize("bunched_starts", [False, True])
+def test_easy_roots_are_as_accurate_as_the_cpus(backend, n, dtype, bunched_starts):
+    """Iterates that start together take short steps, which must not pass for convergence."""
     coeffs = gaussian((16, n + 1), dtype)
     expected = ps.find_roots(coeffs)
-    found = np.array(list(map(paired_with, backend.polyroots(coeffs), expected.roots)))
+    starts = np.repeat(expected.roots[:, :1], n, axis=1) if bunched_starts else None
+    found = np.array(list(map(paired_with, solve(backend, coeffs, starts).roots, expected.roots)))
     allowed = 4 * EPS * (1 + expected.condition) * abs(expected.roots)
     assert (abs(found - expected.roots) <= allowed).all()
 

@@ -34,6 +34,7 @@ def compiler_options(architecture: str) -> tuple[str, ...]:
     return (
         f"--gpu-architecture=sm_{architecture}",
         "--std=c++17",
+        "--device-as-default-execution-space",  # or NVRTC 12 and 13.0 refuse generic lambdas
         "--fmad=false",
         "--ftz=false",
         "--prec-div=true",

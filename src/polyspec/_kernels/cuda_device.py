@@ -21,6 +21,9 @@ _CUDA_ERRORS = ("CUDARuntimeError", "CUDADriverError")
 """The names of CuPy's exceptions that carry a status from CUDA."""
 
 _EVERY_GPU = "cuda:all"
+_RMM_MESSAGES = ("std::bad_alloc: ", "out_of_memory")
+"""How RMM's errors begin. The host's C++ libraries say ``std::bad_alloc`` and no more."""
+
 _DEVICE_NAME = re.compile(rf"cpu|cuda(:[0-9]{{1,4}})?|{_EVERY_GPU}")
 
 _OLDEST_CUPY = 14  # before it, a kernel got a stray pointer for None
@@ -105,18 +108,19 @@ def free_bytes(cupy: ModuleType) -> int:
 def is_out_of_gpu_memory(error: BaseException | None) -> bool:
     """Tell whether an error, or one that caused it, is some allocator's lack of GPU memory.
 
-    CuPy's pools and RMM raise kinds of `MemoryError`, PyTorch an `OutOfMemoryError` that is none,
-    and CuPy with no pool passes on CUDA's status.
+    CuPy's pools and PyTorch each raise an `OutOfMemoryError`, and RMM a plain `MemoryError`. CuPy
+    with no pool passes on CUDA's status.
     """
     if error is None:
         return False
     kind = type(error)
-    if isinstance(error, MemoryError):
-        is_from_host = not error.args or kind.__module__.startswith("numpy")
-        return not is_from_host
+    if kind is MemoryError:
+        return str(error).startswith(_RMM_MESSAGES)
     if kind.__name__ in _CUDA_ERRORS:
         return getattr(error, "status", None) == _OUT_OF_MEMORY
-    return kind.__name__ == "OutOfMemoryError" or is_out_of_gpu_memory(error.__cause__)
+    if kind is GpuMemoryError or kind.__name__ == "OutOfMemoryError":
+        return True
+    return is_out_of_gpu_memory(error.__cause__)
 
 
 def check_device_name(name: object) -> None:

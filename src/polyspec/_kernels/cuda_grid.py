@@ -21,9 +21,9 @@ _LAUNCH_SECONDS = 4.0
 _WATCHDOG_LAUNCH_SECONDS = 0.2
 """The same on a GPU that drives a display, whose watchdog ends a launch after 2 s on Windows."""
 
-_SLOTS_PER_WORK = {Rows.ALL: 512, Rows.EASY: 64, Rows.HARD: 4096}
-"""The FP64 instruction slots that a launch is allowed for each unit of `Job.work_per_row`.
-``benchmarks/gpu_costs.py`` counts them. That of hard rows covers a root of multiplicity n."""
+_SLOTS_PER_WORK = {Rows.ALL: 512, Rows.EASY: 128, Rows.HARD: 8192}
+"""The FP64 instruction slots that a launch is allowed for each unit of `Job.work_per_row`. These
+are about the most that the simulator has counted, for hard rows at two (n / 2)-fold roots."""
 
 _LEAST_FP32_LANES = 64
 """Of a multiprocessor, on any GPU that CUDA 12 supports."""

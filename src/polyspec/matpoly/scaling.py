@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyspec._core.namespaces import Array, arange_like, namespace_of
-from polyspec._core.scaling import EXPONENT_FLOOR, NO_EXPONENT
+from polyspec._core.scaling import EXPONENT_FLOOR, NO_EXPONENT, settled
 from polyspec._core.schur import HostArray
 from polyspec._core.split_complex import largest_exponents, ldexp
 
@@ -44,7 +44,7 @@ def central_log_scale(log_norms: Array) -> Array:
     degree = log_norms.shape[-1] - 1
     constant = log_norms[..., :1]
     leading = log_norms[..., -1:]
-    log_scale = xp.round((constant - leading) / max(1, degree))
+    log_scale = xp.round(settled((constant - leading) / max(1, degree)))
     return xp.where(is_log_of_nonzero(xp.minimum(constant, leading)), log_scale, 0.0)
 
 
@@ -70,6 +70,6 @@ def rescale_variable(coeffs: Array, log_norms: Array, log_scale: Array) -> Resca
     xp = namespace_of(log_norms)
     powers = arange_like(log_norms.shape[-1], log_norms, log_norms.dtype)
     log_factors = log_scale * powers
-    log_largest = xp.round(xp.max(log_norms + log_factors, axis=-1, keepdims=True))
+    log_largest = xp.round(settled(xp.max(log_norms + log_factors, axis=-1, keepdims=True)))
     exponents = xp.where(is_log_of_nonzero(log_largest), log_factors - log_largest, 0.0)
     return RescaledCoefficients(ldexp(coeffs, exponents[..., None, None]), log_norms + exponents)

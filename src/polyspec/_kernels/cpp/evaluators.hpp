@@ -46,10 +46,10 @@ struct PlainEvaluator {
   // After a step of relative size r, a root is off by r^2 times the error in its repulsion. Among
   // close neighbours that error is the rough reciprocals'. So a root with a good start has
   // converged, with no further evaluation, once r^2 (1 + |repulsion|) is below this.
-  // In a cluster the whole repulsion may be in error, and compensated steps are the last.
-  static constexpr T kEarlyStop = Level == Noise::kCompensated ? Lanes<T>::eps / 4
-                                  : sizeof(T) == 8             ? 0x1p-40
-                                                               : 0x1p-22;
+  // A hard row's neighbours may be far from converged, so its whole repulsion may be in error.
+  static constexpr T kEarlyStop = kInFloatRange    ? Lanes<T>::eps / 4
+                                  : sizeof(T) == 8 ? 0x1p-40
+                                                   : 0x1p-22;
 
   ComplexColumn<Team> coefficients;
   Column moduli;     // of complex coefficients
@@ -101,10 +101,9 @@ struct PlainEvaluator {
   PS_FN static V noise_level(int n, V bound, Complex<V> slope) {
     constexpr T eps = Lanes<T>::eps;
     if constexpr (Level == Noise::kBounded) return bound * (kPlainNoiseFactor * n * eps);
-    const T relative_error =
-        Level == Noise::kTypical ? eps : kCompensatedNoiseFactor * n * eps * eps;
-    // z and 1 / z are each rounded too.
-    return fused(bound, splat<V>(relative_error), taxicab(slope) * (2 * eps));
+    // The slope stands for the rounding of z, and in plain arithmetic for that of 1 / z too.
+    if constexpr (Level == Noise::kTypical) return (bound + 2 * taxicab(slope)) * eps;
+    return (bound * (kCompensatedNoiseFactor * n * eps) + taxicab(slope)) * eps;
   }
 
   // Outside the unit disc this evaluates the reversed polynomial at 1 / z, which cannot overflow.
@@ -159,7 +158,12 @@ struct PlainEvaluator {
     }
     PS_UNROLL_ALWAYS
     for (int i = 0; i < Count; ++i) {
-      if constexpr (Level == Noise::kCompensated) value[i] = value[i] + compensation[i];
+      if constexpr (Level == Noise::kCompensated) {
+        // Where x stands for 1 / z, it is too large by this share of itself.
+        const Complex<V> excess = multiply_add<V>({z[i]}, x[i], splat<V>(-1)).rounded();
+        const Complex<V> change = select(square[i] > 1, derivative[i] * x[i] * excess, {});
+        value[i] = value[i] + (compensation[i] - change);
+      }
       const V scale = kInFloatRange ? splat<V>(1) : power_of_two(-exponent_field(bound[i]));
       const Complex<V> scaled = value[i] * scale;
       const Complex<V> slope = derivative[i] * x[i] * scale;

@@ -254,7 +254,9 @@ struct RootsTask {
   template <class Team>
   PS_FN static void run_hard(Team team, const RootsJob& job) {
     if constexpr (kMixesPrecision<Team>) {
-      const bool solved = MixedPrecision<Team, IsComplex>(team, job).resume(job);
+      // Compensated steps would make `aberth` more than the plain iteration.
+      const bool resumes = job.acceptance != kAcceptRootwise;
+      const bool solved = resumes && MixedPrecision<Team, IsComplex>(team, job).resume(job);
       team.barrier();
       if (solved) return;
     }

@@ -148,7 +148,8 @@ struct ScaledRow {
     sort_pairs(rest, roots.re, roots.im);
     const double unit = normal_power_of_two(shift);
     write_values(team, job.roots, true, [&](int j) { return roots.get(j) * unit; });
-    write_per_row(team, static_cast<double*>(job.backward_error), error, true);
+    const double reported = job.acceptance == kAcceptRootwise ? not_a_number<double>() : error;
+    write_per_row(team, static_cast<double*>(job.backward_error), reported, true);
     write_per_row(team, job.status, kOk, true);
     return true;
   }

@@ -18,7 +18,7 @@ from polyspec._core.namespaces import (
     is_on_gpu,
     namespace_of,
 )
-from polyspec._core.scaling import NO_EXPONENT
+from polyspec._core.scaling import NO_EXPONENT, settled
 from polyspec._core.split_complex import SplitComplex, ldexp
 from polyspec._core.status import Status
 from polyspec._kernels import launcher_for
@@ -81,7 +81,7 @@ class NormalisedPolynomials:
     def of(cls, coeffs: Array, *, norms_at_least_one: bool = False) -> Self:
         """Split coefficients. With the option, s(z) counts a norm below 1 as 1."""
         xp = namespace_of(coeffs)
-        exponents = xp.round(coefficient_log_norms(coeffs))
+        exponents = xp.round(settled(coefficient_log_norms(coeffs)))
         if norms_at_least_one:
             exponents = xp.where(exponents > 0, exponents, 0.0)
         mantissas = ldexp(coeffs, -exponents[:, :, None, None])

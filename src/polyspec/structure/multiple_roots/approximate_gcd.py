@@ -11,7 +11,7 @@ from typing import NamedTuple
 from polyspec._core.dense import svd
 from polyspec._core.namespaces import Array, arange_like, is_complex, namespace_of
 from polyspec._core.scaled_polynomial import ScaledPolynomial
-from polyspec._core.scaling import clamp, finite_log2, times_exp2
+from polyspec._core.scaling import clamp, finite_log2, settled, times_exp2
 from polyspec._core.split_complex import SplitComplex
 from polyspec._core.status import Status
 from polyspec.rootfinding.internal import expand_rows, solve_rows
@@ -62,7 +62,7 @@ def factor_with_roots(
     xp = namespace_of(roots)
     degree = roots.shape[1]
     log_moduli = xp.sort(finite_log2(moduli), axis=1, descending=True)
-    shift = xp.round(xp.mean(log_moduli, axis=1, keepdims=True))
+    shift = xp.round(settled(xp.mean(log_moduli, axis=1, keepdims=True)))
     if degree == scales.shape[1]:
         # The factor is the whole polynomial, whose coefficients and noise are known.
         p = ScaledPolynomial.of(coeffs)
