@@ -238,6 +238,15 @@ def test_a_gpu_that_fails_is_named_and_the_others_blocks_are_stored(
     assert load(tmp_path) == scan("kac", 3, 300, device=gpu)
 
 
+@pytest.fixture
+def interruptible():
+    """A process that a script starts in the background ignores Ctrl-C."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("interruptible")
 def test_ctrl_c_stops_every_gpu_and_keeps_the_store(gpu, before_each_piece, short_pieces, tmp_path):
     def interrupt(device, parts):
         if parts[0].start == 300:
@@ -245,10 +254,10 @@ def test_ctrl_c_stops_every_gpu_and_keeps_the_store(gpu, before_each_piece, shor
 
     before_each_piece(interrupt)
     with pytest.raises(KeyboardInterrupt):
-        small_scan(10**9, device="cuda:all", out=tmp_path)
+        small_scan(30_000, device="cuda:all", out=tmp_path)
     assert not [each for each in threading.enumerate() if each.name.startswith("polyspec")]
     stored = load(tmp_path)
-    assert stored.samples > 0
+    assert 0 < stored.samples < 30_000
     assert not stored.damaged
     before_each_piece(lambda device, parts: None)
     assert small_scan(330, device="cuda:all", out=tmp_path) == small_scan(330, device=gpu)
