@@ -78,15 +78,26 @@ def expand_rows(roots: Array, workers: int | None, leading: Array | None = None)
     roots = xp.where(infinite, 0.0, roots)
     leading = filled((count, 1), 1, roots) if leading is None else xp.astype(leading, roots.dtype)
 
-    # The lower coefficients are the errors of these roots as roots of leading * z**n.
-    monomial = xp.concat([filled((count, n), 0, roots), leading], axis=1)
-    lower = coefficient_error_rows(monomial, roots, workers)
-    coeffs = xp.concat([lower.values, leading], axis=1)
+    product = product_of_factors(roots, leading, workers)
     # Each infinite root stood in as a zero, whose zero coefficient belongs at the other end.
-    coeffs = rotate_rows(coeffs, xp.count_nonzero(infinite, axis=1), n + 1)
+    coeffs = rotate_rows(product.values, xp.count_nonzero(infinite, axis=1), n + 1)
     if is_complex(roots):
         paired = is_self_conjugate(SplitComplex.of(roots))
         real = xp.astype(xp.real(coeffs), coeffs.dtype)
         coeffs = xp.where(paired[:, None], real, coeffs)
-    status = flag_nonfinite(lower.status, coeffs, Status.OUT_OF_RANGE)
+    status = flag_nonfinite(product.status, coeffs, Status.OUT_OF_RANGE)
     return WithStatus(blank_failures(coeffs, status), status)
+
+
+def product_of_factors(
+    roots: Array, leading: Array, workers: int | None, *, screened: bool = False
+) -> WithStatus:
+    """Expand ``leading * prod(z - roots)``, where `leading` is a column of the roots' dtype.
+
+    `screened` is as for `coefficient_error_rows`.
+    """
+    xp = namespace_of(roots)
+    # The lower coefficients are the errors of these roots as roots of leading * z**n.
+    monomial = xp.concat([xp.zeros_like(roots), leading], axis=1)
+    lower = coefficient_error_rows(monomial, roots, workers, screened=screened)
+    return WithStatus(xp.concat([lower.values, leading], axis=1), lower.status)

@@ -1,7 +1,15 @@
 """What the other packages may use of this one, beside its public names."""
 
-from polyspec.rootfinding.from_roots import expand_rows
+from polyspec.rootfinding.from_roots import expand_rows, product_of_factors
 from polyspec.rootfinding.methods import METHODS, ErrorReport, Method, solve_rows
 from polyspec.rootfinding.stages import TOLERANCE
 
-__all__ = ["METHODS", "TOLERANCE", "ErrorReport", "Method", "expand_rows", "solve_rows"]
+__all__ = [
+    "METHODS",
+    "TOLERANCE",
+    "ErrorReport",
+    "Method",
+    "expand_rows",
+    "product_of_factors",
+    "solve_rows",
+]

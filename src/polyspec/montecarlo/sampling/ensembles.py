@@ -20,8 +20,8 @@ from polyspec._core.checks import MAX_DEGREE, MAX_SINGLE_DEGREE
 from polyspec._core.host import from_host
 from polyspec._core.namespaces import Array, filled, namespace_of
 from polyspec._core.split_complex import SplitComplex, ldexp
-from polyspec.accuracy.internal import coefficient_error_rows
 from polyspec.montecarlo.sampling.streams import NormalStream
+from polyspec.rootfinding.internal import product_of_factors
 
 RootRegion: TypeAlias = Literal["disc", "circle", "interval"]
 
@@ -123,11 +123,8 @@ def _random_roots(stream: NormalStream, degree: int, region: RootRegion) -> Draw
     """Draw monic polynomials whose roots are uniform in a region."""
     roots = _roots_in_region(stream, degree, region)
     xp = namespace_of(roots)
-    # The lower coefficients are the errors of these roots as roots of z**degree.
     leading = filled((roots.shape[0], 1), 1, roots)
-    monomial = xp.concat([xp.zeros_like(roots), leading], axis=1)
-    lower = coefficient_error_rows(monomial, roots, stream.workers, screened=True).values
-    coeffs = xp.concat([lower, leading], axis=1)
+    coeffs = product_of_factors(roots, leading, stream.workers, screened=True).values
     if not stream.is_complex:
         coeffs = xp.real(coeffs)
     return DrawnSamples(coeffs, roots)
