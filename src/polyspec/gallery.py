@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polyspec._core.checks import MAX_ORDER, check_integer
-from polyspec._core.python_numbers import ExactComplex, exact_parts
+from polyspec._core.exact_numbers import ExactComplex, exact_parts
 
 __all__ = ["fivefold_root", "frank", "mini_mast", "polynomials", "two_by_two"]
 

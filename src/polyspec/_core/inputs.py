@@ -1,9 +1,7 @@
 """Turning what callers pass into floating-point arrays with one problem a row."""
 
 import math
-import numbers
 import sys
-from types import UnionType
 from typing import Any, NamedTuple
 
 import array_api_compat
@@ -23,14 +21,12 @@ from polyspec._core.namespaces import (
     reshaped,
     supports_double,
 )
-from polyspec._core.python_numbers import Floats, coefficients_in_domain, round_numbers
+from polyspec._core.polynomial_objects import contains_instance, unwrap_polynomials
+from polyspec._core.python_numbers import Floats, round_numbers
 from polyspec._core.records import Rows, map_arrays
 from polyspec._core.status import OnFailure, blank_failures, report_failures
 
 _NATIVE_DTYPES = frozenset(np.dtype(code) for code in "fdFD")
-
-_NUMPY_SERIES = np.polynomial.Polynomial.__bases__[0]
-"""The base class of `Polynomial`, `Chebyshev` and the rest, which NumPy does not export."""
 
 _EXACT_INTEGER_LIMIT = 2**53
 """Every integer up to this is a double."""
@@ -177,32 +173,6 @@ def as_matrices(
     return batch
 
 
-def _contains_instance(value: object, types: type | UnionType) -> bool:
-    """Tell whether a value, or a row in nested lists, is an instance of the given types."""
-    if not isinstance(value, list | tuple):
-        return isinstance(value, types)
-    if not value or isinstance(value[0], numbers.Number):  # a row of numbers is not searched
-        return False
-    return any(_contains_instance(row, types) for row in value)
-
-
-def unwrap_polynomials(name: str, value: Any, *, descending: bool = False) -> Any:
-    """Replace the objects that know their own coefficient order by their coefficients."""
-    if not _contains_instance(value, np.poly1d | _NUMPY_SERIES):
-        return value
-    if isinstance(value, np.poly1d):
-        return value.coeffs if descending else value.coeffs[::-1]
-    if isinstance(value, np.polynomial.Polynomial):
-        ascending = coefficients_in_domain(value)
-        return ascending[::-1] if descending else ascending
-    if isinstance(value, _NUMPY_SERIES):
-        raise TypeError(
-            f"{name} is a {type(value).__name__} series; pass its "
-            "convert(kind=numpy.polynomial.Polynomial)"
-        )
-    return [unwrap_polynomials(name, item, descending=descending) for item in value]
-
-
 def _is_non_numpy_array(value: object) -> bool:
     """Tell whether a value is an array of a library other than NumPy."""
     if isinstance(value, np.ndarray | np.generic):
@@ -252,7 +222,7 @@ def _masked_as_nan(name: str, value: Any) -> Any:
 
 def _as_numpy(name: str, value: Any) -> NDArray[Any]:
     """Convert numbers on the host to an array, with dtype object if NumPy would round any."""
-    if _contains_instance(value, np.ma.MaskedArray):
+    if contains_instance(value, np.ma.MaskedArray):
         value = _masked_as_nan(name, value)
     try:
         array = np.asarray(value)

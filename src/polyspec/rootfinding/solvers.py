@@ -4,7 +4,7 @@ import numpy as np
 
 from polyspec._core.checks import check_choice, check_coefficients, check_workers
 from polyspec._core.host import any_true, significant_length
-from polyspec._core.inputs import Batch, as_batch, as_coefficients, unwrap_polynomials
+from polyspec._core.inputs import Batch, as_batch, as_coefficients
 from polyspec._core.namespaces import (
     Array,
     ArrayLike,
@@ -15,6 +15,7 @@ from polyspec._core.namespaces import (
     reverse_rows,
     unflushed,
 )
+from polyspec._core.polynomial_objects import unwrap_polynomials
 from polyspec._core.status import ON_FAILURE, OnFailure, report_failures
 from polyspec._kernels import borrow, public_function
 from polyspec.rootfinding.methods import METHODS, Method, solve_rows
