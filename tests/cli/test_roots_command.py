@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from polyspec._core import Status
-from polyspec.cli.readers import Row
+from polyspec.cli.readers import Conversion, Row
 from polyspec.cli.roots import roots_command
 from polyspec.cli.roots_output import SolvedRow, render_text
 from polyspec.rootfinding import MAX_DEGREE, find_roots
@@ -65,7 +65,7 @@ def test_a_root_that_only_looks_real_is_not_called_real(content):
 
 def test_a_printed_radius_is_rounded_up():
     solved = SolvedRow(
-        row=Row(coefficients=[-2, 1], exact=True, position=1),
+        row=Row(coefficients=[-2, 1], conversion=Conversion.EXACT, position=1),
         status=Status.OK,
         backward_error=0.0,
         roots=[2 + 0j],

@@ -11,7 +11,7 @@ import numpy as np
 
 from polyspec._core import Status
 from polyspec.cli.output import encodable
-from polyspec.cli.readers import FileContents, InputError, Row, quote, read_polynomials
+from polyspec.cli.readers import FileContents, InputError, Rounding, Row, quote, read_polynomials
 from polyspec.cli.roots_output import Order, SolvedRow, render_json, render_text
 from polyspec.rootfinding import MAX_DEGREE, RootResult, find_roots
 from polyspec.rootfinding.internal import METHODS, Method
@@ -58,7 +58,7 @@ def roots_command(file: str, order: Order, method: Method, as_json: bool) -> Non
     Example, for x^2 - 3x + 2:
       echo 2 -3 1 | polyspec roots
     """  # noqa: D301 (click needs the literal \b)
-    rows, notes = read_file(file)
+    rows, notes = read_file(file, Rounding.ALL)
     keys = [_batch_key(row) for row in rows]
     results = _solve_batches(rows, keys, order, method)
     for note in notes:
@@ -76,7 +76,7 @@ def roots_command(file: str, order: Order, method: Method, as_json: bool) -> Non
         raise click.exceptions.Exit(1)
 
 
-def read_file(file: str) -> FileContents:
+def read_file(file: str, rounding: Rounding) -> FileContents:
     """Read a file, or standard input for ``-``. Any problem is raised as one line for click."""
     if file == "-":
         if sys.stdin is None or sys.stdin.isatty():
@@ -86,7 +86,7 @@ def read_file(file: str) -> FileContents:
         name = quote(file, limit=_MAX_FILE_NAME_LENGTH)
     try:
         with click.open_file(file, "rb") as stream:
-            return read_polynomials(stream)
+            return read_polynomials(stream, rounding)
     except OSError as error:
         raise click.ClickException(f"cannot read {name}: {error.strerror}") from error
     except InputError as error:

@@ -37,8 +37,9 @@ def render_text(solved_rows: Iterable[SolvedRow], order: Order) -> Iterator[str]
 
     Examples
     --------
+    >>> from polyspec.cli.readers import Conversion
     >>> solved = SolvedRow(
-    ...     row=Row(coefficients=[-2, 1], exact=True, position=1),
+    ...     row=Row(coefficients=[-2, 1], conversion=Conversion.EXACT, position=1),
     ...     status=Status.OK,
     ...     backward_error=0.0,
     ...     roots=[2 + 0j],

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import click
 
+from polyspec.cli.readers import Rounding
 from polyspec.cli.roots import read_file
 from polyspec.cli.scan_output import print_result
 from polyspec.montecarlo import ENSEMBLES, STATISTICS, scan
@@ -62,9 +63,9 @@ def _split_at_commas(texts: tuple[str, ...]) -> list[str]:
     return [item.strip() for text in texts for item in text.split(",")]
 
 
-def _read_one_polynomial(file: str) -> list[complex]:
+def _read_one_polynomial(file: str) -> list[Any]:
     """Read the polynomial that the ensemble ``noisy`` perturbs."""
-    rows, notes = read_file(file)
+    rows, notes = read_file(file, Rounding.ALL)
     if len(rows) != 1:
         raise ValueError(f"the file of coeffs must hold one polynomial, not {len(rows)}")
     for note in notes:

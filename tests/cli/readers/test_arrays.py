@@ -4,7 +4,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from polyspec.cli.readers import InputError
+from polyspec.cli.readers import Conversion, InputError, Rounding
 from tests.cli.readers.reading import read, saved
 
 
@@ -41,6 +41,28 @@ def test_rounded_integers_are_recorded():
 def test_long_doubles_out_of_range_are_refused(number):
     with pytest.raises(InputError, match=r"row \[1\]: .* beyond the range"):
         read(saved(np.save, np.array([[1, 1], [1, np.longdouble(number)]])))
+
+
+@pytest.mark.skipif(np.finfo(np.longdouble).maxexp <= 1024, reason="long double is double")
+def test_long_doubles_are_kept_only_where_doubles_cannot_hold_them():
+    array = np.array([[1, np.longdouble(1) / 3], [1, np.longdouble("1e400")]])
+    rounded, kept = read(saved(np.save, array), Rounding.DECIMALS).rows
+    assert (rounded.conversion, kept.conversion) == (Conversion.ROUNDED, Conversion.EXACT)
+    assert np.array_equal(kept.coefficients, array[1])
+
+
+@pytest.mark.parametrize("dtype", ["i1", "<i8", ">i8", "u8"])
+def test_integer_arrays_are_kept(dtype):
+    extremes = [np.iinfo(dtype).min, np.iinfo(dtype).max]
+    [row] = read(saved(np.savez, np.array(extremes, dtype)), Rounding.DECIMALS).rows
+    assert row.conversion is Conversion.EXACT
+    assert row.coefficients.tolist() == extremes
+
+
+def test_single_precision_is_widened_when_it_is_kept():
+    [row] = read(saved(np.save, np.float32([0.1, 1])), Rounding.NONE).rows
+    assert (row.conversion, row.dtype) == (Conversion.EXACT, np.float64)
+    assert row.coefficients.tolist() == [13421773 / 2**27, 1]
 
 
 def test_a_column_is_one_polynomial():

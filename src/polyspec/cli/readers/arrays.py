@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from polyspec.cli.readers.errors import InputError, quote
 from polyspec.cli.readers.limits import MAX_BYTES, MAX_COEFFICIENTS, MAX_MEBIBYTES, MAX_ROWS
-from polyspec.cli.readers.records import Row
+from polyspec.cli.readers.records import Conversion, Rounding, Row
 
 NPY_SIGNATURE = b"\x93NUMPY"
 
@@ -28,24 +28,24 @@ _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueErro
 _NPY_ERRORS = (ValueError, TypeError, SyntaxError, RecursionError, tokenize.TokenError)
 
 
-def read_npy(data: bytes, notes: list[str]) -> list[Row]:
+def read_npy(data: bytes, rounding: Rounding, notes: list[str]) -> list[Row]:
     """Read the polynomials along the last axis of a .npy file, and add to `notes`.
 
     Examples
     --------
     >>> file = io.BytesIO()
     >>> np.save(file, [[1, 2]])
-    >>> read_npy(file.getvalue(), [])
-    [Row(coefficients=array([1., 2.]), exact=True, position=(0,), label='')]
+    >>> [row.coefficients for row in read_npy(file.getvalue(), Rounding.ALL, [])]
+    [array([1., 2.])]
     """
     array = _load_array(data)
     reason = _why_not_polynomials(array)
     if reason:
         raise InputError(f"the array {reason}; save a real or complex array with numpy.save")
-    return _rows_of_arrays({"": array}, notes)
+    return _rows_of_arrays({"": array}, rounding, notes)
 
 
-def read_npz(data: bytes, notes: list[str]) -> list[Row]:
+def read_npz(data: bytes, rounding: Rounding, notes: list[str]) -> list[Row]:
     """Read the polynomials of every numeric array in a .npz file, and add to `notes`.
 
     Each row is labelled with the name of its array.
@@ -54,7 +54,7 @@ def read_npz(data: bytes, notes: list[str]) -> list[Row]:
     --------
     >>> file = io.BytesIO()
     >>> np.savez(file, p=[1, 2], q=[3, 4, 5])
-    >>> [row.label for row in read_npz(file.getvalue(), [])]
+    >>> [row.label for row in read_npz(file.getvalue(), Rounding.ALL, [])]
     ['p', 'q']
     """
     arrays = {}
@@ -72,7 +72,7 @@ def read_npz(data: bytes, notes: list[str]) -> list[Row]:
         raise InputError("the archive has no array of coefficients")
     if len(arrays) > 1:
         notes.append(f"read all {len(arrays)} arrays as coefficients")
-    return _rows_of_arrays(arrays, notes)
+    return _rows_of_arrays(arrays, rounding, notes)
 
 
 def _unzip(data: bytes) -> dict[str, bytes]:
@@ -155,7 +155,9 @@ def _why_not_polynomials(array: NDArray[Any]) -> str | None:
     return None
 
 
-def _rows_of_arrays(arrays: dict[str, NDArray[Any]], notes: list[str]) -> list[Row]:
+def _rows_of_arrays(
+    arrays: dict[str, NDArray[Any]], rounding: Rounding, notes: list[str]
+) -> list[Row]:
     coefficient_count = sum(array.size for array in arrays.values())
     row_count = sum(math.prod(array.shape[:-1]) for array in arrays.values())
     if coefficient_count > MAX_COEFFICIENTS or row_count > MAX_ROWS:
@@ -170,12 +172,27 @@ def _rows_of_arrays(arrays: dict[str, NDArray[Any]], notes: list[str]) -> list[R
             column = f"the column {quote(name)}" if name else "the column"
             notes.append(f"read {column} as one polynomial")
             array = array[:, 0]
-        rows += _rows_of_doubles(array, label=name)
+        is_integer = array.dtype.kind in "iu"
+        if rounding is Rounding.NONE or (rounding is Rounding.DECIMALS and is_integer):
+            rows += _exact_rows(array, label=name)
+        else:
+            rows += _rows_of_doubles(array, rounding, label=name)
     return rows
 
 
-def _rows_of_doubles(array: NDArray[Any], *, label: str) -> list[Row]:
-    """Round an array to doubles, and refuse it if that overflows or underflows."""
+def _exact_rows(array: NDArray[Any], *, label: str) -> list[Row]:
+    """Keep the numbers of an array. Single precision is widened, for roots in double."""
+    dtype = array.dtype if array.dtype.kind in "iu" else np.promote_types(array.dtype, np.float64)
+    with np.errstate(invalid="ignore"):  # a signalling NaN
+        given = array.reshape(-1, array.shape[-1]).astype(dtype.newbyteorder("="), copy=False)
+    return [
+        Row(coefficients=coefficients, conversion=Conversion.EXACT, position=index, label=label)
+        for coefficients, index in zip(given, np.ndindex(array.shape[:-1]), strict=True)
+    ]
+
+
+def _rows_of_doubles(array: NDArray[Any], rounding: Rounding, *, label: str) -> list[Row]:
+    """Round an array to doubles. A row that overflows or underflows is kept, or else refused."""
     given = array.reshape(-1, array.shape[-1])
     with np.errstate(all="ignore"):
         doubles = given.astype(np.complex128 if given.dtype.kind == "c" else np.float64)
@@ -183,17 +200,22 @@ def _rows_of_doubles(array: NDArray[Any], *, label: str) -> list[Row]:
         subnormal_or_zero = np.abs(doubles) < np.finfo(np.float64).smallest_normal
         out_of_range = rounded & (np.isinf(doubles) | subnormal_or_zero)
 
-    exact_rows = np.all(~rounded, axis=1).tolist()
+    conversions = [
+        Conversion.ROUNDED if changed else Conversion.DOUBLES
+        for changed in np.any(rounded, axis=1).tolist()
+    ]
     indices = np.ndindex(array.shape[:-1])
     rows = [
-        Row(coefficients=coefficients, exact=exact, position=index, label=label)
-        for coefficients, exact, index in zip(doubles, exact_rows, indices, strict=True)
+        Row(coefficients=coefficients, conversion=conversion, position=index, label=label)
+        for coefficients, conversion, index in zip(doubles, conversions, indices, strict=True)
     ]
-    if out_of_range.any():
-        first = rows[out_of_range.any(axis=1).argmax()]
-        raise InputError(
-            f"{first.description}: a number is beyond the range of double precision; rescale it"
-        )
+    for number in np.flatnonzero(out_of_range.any(axis=1)):
+        row = rows[number]
+        if rounding is Rounding.ALL:
+            raise InputError(
+                f"{row.description}: a number is beyond the range of double precision; rescale it"
+            )
+        rows[number] = row._replace(coefficients=given[number], conversion=Conversion.EXACT)
     return rows
 
 

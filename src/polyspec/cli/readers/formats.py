@@ -6,7 +6,7 @@ from typing import IO
 from polyspec.cli.readers.arrays import NPY_SIGNATURE, ZIP_SIGNATURES, read_npy, read_npz
 from polyspec.cli.readers.errors import InputError
 from polyspec.cli.readers.limits import MAX_BYTES, MAX_MEBIBYTES
-from polyspec.cli.readers.records import FileContents
+from polyspec.cli.readers.records import FileContents, Rounding
 from polyspec.cli.readers.text import read_text
 
 _COMPRESSED_SIGNATURE = re.compile(
@@ -34,13 +34,15 @@ _UNSUPPORTED_FORMATS = {
 }
 
 
-def read_polynomials(stream: IO[bytes]) -> FileContents:
+def read_polynomials(stream: IO[bytes], rounding: Rounding) -> FileContents:
     r"""Read a .npy, .npz, CSV or text file that has one polynomial in each row.
 
     Parameters
     ----------
     stream : binary file
         The input, which need not be seekable.
+    rounding : Rounding
+        Which rows become doubles. The others keep their exact numbers.
 
     Returns
     -------
@@ -55,7 +57,7 @@ def read_polynomials(stream: IO[bytes]) -> FileContents:
     Examples
     --------
     >>> import io
-    >>> contents = read_polynomials(io.BytesIO(b"My cubics\n1 0 0 1\n"))
+    >>> contents = read_polynomials(io.BytesIO(b"My cubics\n1 0 0 1\n"), Rounding.ALL)
     >>> contents.rows[0].coefficients
     [1.0, 0.0, 0.0, 1.0]
     >>> contents.notes
@@ -70,9 +72,9 @@ def read_polynomials(stream: IO[bytes]) -> FileContents:
 
     notes: list[str] = []
     if data.startswith(NPY_SIGNATURE):
-        rows = read_npy(data, notes)
+        rows = read_npy(data, rounding, notes)
     elif data.startswith(ZIP_SIGNATURES):
-        rows = read_npz(data, notes)
+        rows = read_npz(data, rounding, notes)
     else:
-        rows = read_text(data, notes)
+        rows = read_text(data, rounding, notes)
     return FileContents(rows=rows, notes=notes)

@@ -10,3 +10,12 @@ MAX_ROWS = 5_000_000
 
 MAX_COEFFICIENTS = MAX_BYTES // 8
 """Entries of all arrays together. Narrow types grow to 8 bytes an entry when they are read."""
+
+MAX_DIGITS = 100_000
+"""Of a number that is read exactly. Python reduces a fraction in quadratic time."""
+
+MAX_EXPONENT = 100_000
+"""Of a decimal that is read exactly, since its power of ten is then multiplied out."""
+
+MAX_EXPONENT_SUM = MAX_BYTES
+"""Of all those decimals: multiplied out, a small file must not outgrow the largest one."""

@@ -62,6 +62,6 @@ def test_nonfinite_numbers_are_left_to_the_solver():
 
 
 @pytest.mark.parametrize("fraction", ["1/" + "3" * 5000, "3" * 5000 + "/7"], ids=["small", "large"])
-def test_a_fraction_with_too_many_digits_for_int_is_refused(fraction):
-    with pytest.raises(InputError, match="line 2: "):
+def test_a_long_fraction_beyond_the_doubles_is_refused(fraction):
+    with pytest.raises(InputError, match=r"line 2: .* for double precision"):
         read(f"1 2\n1 {fraction}")

@@ -12,7 +12,8 @@ converted to numbers. `stages` does that, with these modules, in this order:
 - `header`: the names of the columns, and what they say about the coefficients.
 - `labels`: the columns that hold no coefficients.
 - `decimal_marks`: decimal commas and points.
-- `numerals`: real, rational and complex numbers.
+- `numerals`: the spellings of real, rational and complex numbers.
+- `doubles`, `exact`: their values, rounded or as they are written.
 
 `lines` has the records that pass between them.
 """

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, TypeAlias
 
+from polyspec.cli.readers.records import Conversion, Number
+
 
 class TextLine(NamedTuple):
     """The text of a line, or a part of it, and the line's number from 1."""
@@ -19,3 +21,10 @@ class SplitLine(NamedTuple):
 
 Table: TypeAlias = list[SplitLine]
 """The rows of data. There is at least one, each has a cell, and their lengths may differ."""
+
+
+class ParsedCells(NamedTuple):
+    """The coefficients of one polynomial, and how they were converted."""
+
+    values: list[Number]
+    conversion: Conversion

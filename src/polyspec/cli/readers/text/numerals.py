@@ -1,28 +1,21 @@
-"""Recognise numbers in cells, convert them to doubles, and record whether that rounded them."""
+"""Recognise numbers in cells, and split them into their parts."""
 
-import math
 import re
 import sys
-from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
 from polyspec.cli.readers.errors import InputError, quote
+from polyspec.cli.readers.limits import MAX_DIGITS
 
 PAIR_JOINER = "\0"
 """Stands for the comma of a pair (re,im) once a line is split. Decoded text never holds it."""
 
-_MAX_FRACTION_DIGITS = 4000
-"""Digits of a numerator or a denominator. Python's `int` raises for more than 4300."""
+INT_DIGITS = sys.int_info.str_digits_check_threshold
+"""The digits that `int` always takes. Python may be set to refuse any more."""
 
-_EXACT_DIGITS = sys.float_info.dig
-"""Every integer of this many digits is a double."""
-
-_SMALLEST_NORMAL = sys.float_info.min
-
-_INTEGER = rf"\d{{1,{_MAX_FRACTION_DIGITS}}}"
-_UNSIGNED = rf"""
-    (?: {_INTEGER} / {_INTEGER}
+_UNSIGNED = r"""
+    (?: \d+ / \d+
       | (?: \d+ (?:\.\d*)? | \.\d+ ) (?: [ed] [+-]? \d+ )?  # Fortran writes d for e
       | (?a: inf(?:inity)? | nan )                          # in ASCII, as `float` needs
     )
@@ -70,19 +63,12 @@ _NUMBER_WITH_THOUSANDS = re.compile(
 )
 
 
-class ParsedCells(NamedTuple):
-    """The nearest double to each cell, real or complex, and whether none was rounded."""
+class NumberParts(NamedTuple):
+    """The real numerals of a cell, as they are written."""
 
-    values: list[complex]
-    exact: bool
-
-
-class _ParsedNumber(NamedTuple):
-    value: complex
-    exact: bool
-
-
-_ZERO = _ParsedNumber(value=0.0, exact=True)
+    real: str
+    imag: str | None
+    """None if the cell has no imaginary unit."""
 
 
 def is_number(cell: str) -> bool:
@@ -109,62 +95,51 @@ def resembles_number(cell: str) -> bool:
     return is_number(cell)
 
 
-def parse_cells(cells: list[str]) -> ParsedCells:
-    """Convert cells, with decimal points and no surrounding space, to the nearest doubles.
-
-    Raises
-    ------
-    InputError
-        If a cell is not a number, or a double cannot hold it to full precision.
+def split_number(cell: str) -> NumberParts:
+    """Split a number of any spelling, with a decimal point and no surrounding space.
 
     Examples
     --------
-    >>> parse_cells(["1/4", "1 + 2i", "1.0D+3"])
-    ParsedCells(values=[0.25, (1+2j), 1000.0], exact=True)
-    >>> parse_cells(["0.1"])
-    ParsedCells(values=[0.1], exact=False)
+    >>> split_number("1/2 - i")
+    NumberParts(real='1/2', imag='-1')
     """
-    values: list[complex] = []
-    exact = True
-    for cell in cells:
-        # Nearly every cell is a plain decimal, which `float` reads far faster than a pattern.
-        try:
-            plain = float(cell)
-        except ValueError:
-            plain = math.nan
-        if plain.is_integer() and len(cell) <= _EXACT_DIGITS and cell.lstrip("-").isdigit():
-            values.append(plain)
-        elif _SMALLEST_NORMAL <= abs(plain) < math.inf and "_" not in cell:  # float takes 1_000
-            values.append(plain)
-            exact = exact and Decimal(cell) == Decimal(plain)
-        else:
-            number = _parse_number(cell)
-            values.append(number.value)
-            exact = exact and number.exact
-    return ParsedCells(values, exact)
+    match = _match_number(cell)
+    if match is None:
+        raise InputError(_why_not_a_number(cell))
+    imag = _imaginary_part(match)
+    if imag is None and cell[0] == "(" and cell[1] not in "+-":
+        raise InputError(f"{quote(cell)} may be a spreadsheet's negative number; use a minus sign")
+    return NumberParts(real=match["real"] or match["pair_real"] or "0", imag=imag)
+
+
+def parse_integer(text: str) -> int:
+    """Convert digits with an optional sign, also where `int` would refuse so many."""
+    if len(text) <= INT_DIGITS:
+        return int(text)
+    digits = text.lstrip("+-")
+    if len(digits) > MAX_DIGITS:
+        raise InputError(f"{quote(text)} has over {MAX_DIGITS:,} digits; round it, or rescale it")
+    # Splitting in halves is also quicker than `int`, which takes quadratic time.
+    low_count = len(digits) // 2
+    high = parse_integer(digits[:-low_count])
+    low = parse_integer(digits[-low_count:])
+    magnitude: int = high * 10**low_count + low
+    return -magnitude if text.startswith("-") else magnitude
+
+
+def parse_fraction(text: str) -> Fraction:
+    """Convert a numeral such as ``-1/3``."""
+    numerator, _, denominator = text.partition("/")
+    divisor = parse_integer(denominator)
+    if divisor == 0:
+        raise InputError(f"{quote(text)} divides by zero")
+    return Fraction(parse_integer(numerator), divisor)
 
 
 def _match_number(cell: str) -> re.Match[str] | None:
     if cell.startswith("(") and cell.endswith(")"):
         cell = cell[1:-1].strip()
     return _NUMBER.fullmatch(cell)
-
-
-def _parse_number(cell: str) -> _ParsedNumber:
-    """Convert a number of any spelling. It comes out real if its imaginary part is zero."""
-    match = _match_number(cell)
-    if match is None:
-        raise InputError(_why_not_a_number(cell))
-    imag_text = _imaginary_part(match)
-    if imag_text is None and cell[0] == "(" and cell[1] not in "+-":
-        raise InputError(f"{quote(cell)} may be a spreadsheet's negative number; use a minus sign")
-
-    real = _parse_real(match["real"] or match["pair_real"] or "0")
-    if imag_text is None:
-        return real
-    imag = _parse_real(imag_text)
-    value = complex(real.value, imag.value) if imag.value else real.value
-    return _ParsedNumber(value, real.exact and imag.exact)
 
 
 def _imaginary_part(match: re.Match[str]) -> str | None:
@@ -178,38 +153,6 @@ def _imaginary_part(match: re.Match[str]) -> str | None:
     if factor == "+" or factor == "-":
         return factor + "1"
     return factor
-
-
-def _parse_real(text: str) -> _ParsedNumber:
-    spelled = text.lower().replace("d", "e")
-    if "n" in spelled:  # nan or inf: the solver gives the row a status
-        return _ParsedNumber(float(spelled), exact=True)
-
-    numerator, _, denominator = spelled.partition("/")
-    if denominator and int(denominator) == 0:
-        raise InputError(f"{quote(text)} divides by zero")
-    # Zero may have an exponent that is too large for Decimal.
-    significand = numerator.partition("e")[0]
-    if Decimal(significand).is_zero():
-        return _ZERO
-
-    try:
-        value = int(numerator) / int(denominator) if denominator else float(spelled)
-    except OverflowError:
-        value = math.inf
-    if math.isinf(value):
-        raise InputError(f"{quote(text)} is too large for double precision; rescale the row")
-
-    if value == 0:  # it underflowed
-        exact = False
-    elif denominator:
-        exact = value == Fraction(spelled)
-    else:
-        exact = value == Decimal(spelled)
-    # Rounding to a subnormal breaks the relative error bound that the radii rest on.
-    if abs(value) < _SMALLEST_NORMAL and not exact:
-        raise InputError(f"{quote(text)} is too small for double precision; rescale the row")
-    return _ParsedNumber(value, exact)
 
 
 def _why_not_a_number(cell: str) -> str:

@@ -1,14 +1,17 @@
 """The stages by which a CSV or text file becomes rows of coefficients."""
 
+import contextlib
 from typing import NamedTuple
 
 from polyspec.cli.readers.errors import InputError
-from polyspec.cli.readers.records import Row
+from polyspec.cli.readers.records import Rounding, Row
 from polyspec.cli.readers.text.brackets import starts_list, unwrap_lists
 from polyspec.cli.readers.text.cells import split_into_table
 from polyspec.cli.readers.text.comments import content_lines
 from polyspec.cli.readers.text.decimal_marks import with_decimal_points
 from polyspec.cli.readers.text.decoding import decode_lines
+from polyspec.cli.readers.text.doubles import RangeError, parse_doubles
+from polyspec.cli.readers.text.exact import ExactParser, is_meant_exactly
 from polyspec.cli.readers.text.header import (
     are_column_numbers,
     check_header,
@@ -19,8 +22,8 @@ from polyspec.cli.readers.text.header import (
 )
 from polyspec.cli.readers.text.headings import split_off_headings
 from polyspec.cli.readers.text.labels import find_label_columns, split_off_labels
-from polyspec.cli.readers.text.lines import SplitLine, Table, TextLine
-from polyspec.cli.readers.text.numerals import PAIR_JOINER, parse_cells
+from polyspec.cli.readers.text.lines import ParsedCells, SplitLine, Table, TextLine
+from polyspec.cli.readers.text.numerals import PAIR_JOINER
 from polyspec.cli.readers.text.separators import (
     declared_separator,
     detect_separator,
@@ -36,13 +39,14 @@ class _TextLayout(NamedTuple):
     separator: str
 
 
-def read_text(data: bytes, notes: list[str]) -> list[Row]:
+def read_text(data: bytes, rounding: Rounding, notes: list[str]) -> list[Row]:
     r"""Read the polynomials of a text file, and add to `notes` whatever is skipped or assumed.
 
     Examples
     --------
-    >>> read_text(b"a0;a1\r\n1,5;2\r\n", [])
-    [Row(coefficients=[1.5, 2.0], exact=True, position=2, label='')]
+    >>> rows = read_text(b"a0;a1\r\n1,5;2\r\n1/3;2", Rounding.DECIMALS, [])
+    >>> [row.coefficients for row in rows]
+    [[1.5, 2.0], [Fraction(1, 3), 2]]
     """
     all_lines = decode_lines(data, notes)
     layout = _find_layout(all_lines, notes)
@@ -67,15 +71,12 @@ def read_text(data: bytes, notes: list[str]) -> list[Row]:
     refuse_ambiguous_separators(coefficient_lines, separator)
 
     table_with_points = with_decimal_points(table, separator, notes)
-    rows = _parse_rows(table_with_points, labels)
     _note_ambiguous_readings(table, separator, notes)
 
-    is_one_column = len(rows) > 1 and all(len(row.coefficients) == 1 for row in rows)
+    is_one_column = len(table) > 1 and all(len(line.cells) == 1 for line in table)
     if is_one_column:
-        span = f"lines {rows[0].position}-{rows[-1].position}"
-        notes.append(f"{span}: read the column as one polynomial")
-        return [_column_as_row(rows)]
-    return rows
+        return [_parse_column(table_with_points, rounding, notes)]
+    return _parse_rows(table_with_points, labels, rounding)
 
 
 def _find_layout(all_lines: list[str], notes: list[str]) -> _TextLayout:
@@ -102,24 +103,37 @@ def _rejoin_without_commas(line: SplitLine, separator: str) -> TextLine:
     return TextLine(line.number, separator.join(cells))
 
 
-def _parse_rows(table: Table, labels: list[str]) -> list[Row]:
+def _parse_rows(table: Table, labels: list[str], rounding: Rounding) -> list[Row]:
+    exact_parser = ExactParser()
     rows = []
     for line, label in zip(table, labels, strict=True):
         try:
-            parsed = parse_cells(line.cells)
+            parsed = _parse_cells(line.cells, rounding, exact_parser)
         except InputError as error:
             raise InputError(f"line {line.number}: {error}") from None
-        row = Row(coefficients=parsed.values, exact=parsed.exact, position=line.number, label=label)
-        rows.append(row)
+        rows.append(Row(parsed.values, parsed.conversion, position=line.number, label=label))
     return rows
 
 
-def _column_as_row(rows: list[Row]) -> Row:
-    return Row(
-        coefficients=[row.coefficients[0] for row in rows],
-        exact=all(row.exact for row in rows),
-        position=rows[0].position,
-    )
+def _parse_column(table: Table, rounding: Rounding, notes: list[str]) -> Row:
+    span = f"lines {table[0].number}-{table[-1].number}"
+    try:
+        parsed = _parse_cells([line.cells[0] for line in table], rounding, ExactParser())
+    except InputError as error:
+        _parse_rows(table, [""] * len(table), rounding)  # names the line, if one is bad by itself
+        raise InputError(f"{span}: {error}") from None
+    notes.append(f"{span}: read the column as one polynomial")
+    return Row(parsed.values, parsed.conversion, position=table[0].number)
+
+
+def _parse_cells(cells: list[str], rounding: Rounding, exact_parser: ExactParser) -> ParsedCells:
+    """Convert the coefficients of one polynomial: all to doubles, or all exactly."""
+    if rounding is Rounding.ALL:
+        return parse_doubles(cells)
+    if rounding is Rounding.DECIMALS and not is_meant_exactly(cells):
+        with contextlib.suppress(RangeError):  # a decimal such as 1e700 is taken as written
+            return parse_doubles(cells)
+    return exact_parser.parse(cells)
 
 
 def _note_ambiguous_readings(table: Table, separator: str, notes: list[str]) -> None:
