@@ -65,6 +65,7 @@ BLOCK_THREADS = _integer("kBlockThreads")
 ROOTS_COLUMNS = _integer("kRootsColumns")
 ERRORS_COLUMNS = _integer("kErrorsColumns")
 RESIDUALS_COLUMNS = _integer("kResidualsColumns")
+POLISH_COLUMNS = _integer("kPolishColumns")
 BALANCING_COLUMNS = _integer("kBalancingColumns")
 COLUMNS_BESIDE_MATRIX = _integer("kColumnsBesideMatrix")
 
@@ -92,6 +93,14 @@ COMPENSATED_NOISE_FACTOR = _integer("kCompensatedNoiseFactor")
 GAP_MARGIN_BITS = _integer("kGapMarginBits")
 LAST_STEP_DIVISOR = _integer("kLastStepDivisor")
 SIDESTEP = complex(_real("kSidestepReal"), _real("kSidestepImaginary"))
+
+# Weierstrass's corrections
+HORNER_ERROR_FACTOR = _integer("kHornerErrorFactor")
+PRODUCT_ERROR_FACTOR = _integer("kProductErrorFactor")
+UNDERFLOW_ERROR = _real("kUnderflowError")
+LARGEST_CROWDING = _real("kLargestCrowding")
+CERTIFIED_ERROR = _real("kCertifiedError")
+POLISH_SWEEPS = _integer("kPolishSweeps")
 
 # Expanding a product of linear factors
 UNORDERED_DEGREE_DOUBLE = _integer("kUnorderedDegreeDouble")

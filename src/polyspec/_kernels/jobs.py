@@ -154,6 +154,24 @@ class ResidualsJob(Job):
 
 
 @dataclass(eq=False, repr=False)
+class PolishJob(Job):
+    """The correction of roots to the last place, with a proof."""
+
+    task = "polish"
+    header = "polish.hpp"
+    scratch_columns = constants.POLISH_COLUMNS
+    inputs = ("coeffs", "rounding", "starts")
+    outputs = ("roots", "status")
+    dtype_chars = "dD"
+
+    coeffs: Array
+    rounding: Array | None
+    starts: Array
+    roots: Array
+    status: Array
+
+
+@dataclass(eq=False, repr=False)
 class NormalsJob(Job):
     """Standard normal numbers from a counter."""
 
@@ -311,6 +329,7 @@ JOB_TYPES = (
     EigenvaluesJob,
     ErrorsJob,
     ResidualsJob,
+    PolishJob,
     NormalsJob,
     BalancingJob,
     PredictionJob,

@@ -12,6 +12,7 @@ from polyspec._kernels.jobs import (
     ErrorsJob,
     Job,
     NormalsJob,
+    PolishJob,
     PredictionJob,
     ResidualsJob,
     RootsJob,
@@ -179,6 +180,26 @@ class Launcher(abc.ABC):
         return KernelResiduals(
             residual=job.residual, condition=job.condition, log_weight=job.log_weight
         )
+
+    def polish(
+        self, coeffs: Array, rounding: Array | None, starts: Array, *, workers: int | None
+    ) -> WithStatus:
+        """Correct the roots of regular rows. A row that is not certified keeps its `starts`.
+
+        Each true coefficient is that in `coeffs` times ``1 + rounding``.
+        """
+        rows, n = starts.shape
+        job = PolishJob(
+            rows=rows,
+            n=n,
+            coeffs=coeffs,
+            rounding=rounding,
+            starts=starts,
+            roots=self.empty((rows, n), _DOUBLE_COMPLEX),
+            status=self.empty((rows,), _STATUS),
+        )
+        self.run(job, workers)
+        return WithStatus(job.roots, job.status)
 
     def normals(
         self, shape: tuple[int, int], *, seed: int, first_sample: int, workers: int | None

@@ -28,19 +28,14 @@ from polyspec._core.namespaces import (
 from polyspec._core.scaled_polynomial import ScaledPolynomial, count_zero_ends, rotate_rows
 from polyspec._core.scaling import clamp, finite_log2, times_exp2
 from polyspec._core.split_complex import SplitComplex
+from polyspec._kernels.constants import HORNER_ERROR_FACTOR, PRODUCT_ERROR_FACTOR
 from polyspec.accuracy.residuals import diagnose_roots, evaluate_accurately
 
-# Every rounding error in a radius is covered by one of these margins, so that a disc is a proof.
-# `test_discs_hold_the_true_roots` checks them together.
+# Every rounding error in a radius is covered by one of these margins or the two imported ones, so
+# that a disc is a proof. `test_discs_hold_the_true_roots` checks them together.
 
 _SAFETY_FACTOR = 1.01
 """Covers a few roundings, and the logarithms and exponentials, which are good to seven digits."""
-
-_HORNER_ERROR_FACTOR = 16
-"""The compensated Horner rule errs by at most this times ``((n + 1) eps)**2 sum(|a_k| |z|^k)``."""
-
-_PRODUCT_ERROR_FACTOR = 16
-"""In units of n eps: covers the rounding in a correction's n distances and n + 1 terms."""
 
 _FINAL_ROUNDING_EPS = 2
 """In units of eps: covers the last sums, and the conversion to the precision of the roots."""
@@ -199,7 +194,7 @@ def _gerschgorin_discs(
     xp = namespace_of(nodes)
     n = nodes.shape[1]
     at_nodes = diagnose_roots(coeffs, nodes, workers)
-    rounding_factor = _SAFETY_FACTOR * math.exp(_PRODUCT_ERROR_FACTOR * n * precision_of(nodes).eps)
+    rounding_factor = _SAFETY_FACTOR * math.exp(PRODUCT_ERROR_FACTOR * n * precision_of(nodes).eps)
     # The uncertainty can raise |p(y)|, and lower the leading coefficient that divides it.
     raised_residual = at_nodes.residual + _evaluation_error(nodes) + uncertainty
     largest_residual = raised_residual / (1 - uncertainty)
@@ -233,7 +228,7 @@ def _underflow_error(roots: Array) -> float:
 def _evaluation_error(nodes: Array) -> float:
     """Bound the error of the compensated Horner rule, relative to the sum of |a_k| |z|^k."""
     n = nodes.shape[1]
-    return float(_HORNER_ERROR_FACTOR * ((n + 1) * precision_of(nodes).eps) ** 2)
+    return float(HORNER_ERROR_FACTOR * ((n + 1) * precision_of(nodes).eps) ** 2)
 
 
 def _spread_clusters(problem: _WeierstrassProblem, uncertainty: Array) -> Array:

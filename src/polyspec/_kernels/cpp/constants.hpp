@@ -43,6 +43,7 @@ enum Status {
   kNonFinite = 1,
   kNoConvergence = 3,
   kOutOfRange = 4,
+  kInaccurate = 8,
 };
 
 // Stands for the exponent, and the logarithm, of zero.
@@ -77,6 +78,7 @@ constexpr int kBlockThreads = 128;
 constexpr int kRootsColumns = 16;
 constexpr int kErrorsColumns = 13;
 constexpr int kResidualsColumns = 9;
+constexpr int kPolishColumns = 11;
 constexpr int kBalancingColumns = 3;
 constexpr int kColumnsBesideMatrix = 5;  // of the eigenvalue task
 
@@ -144,6 +146,30 @@ constexpr int kLastStepDivisor = 16;
 // which halves it and rotates it.
 constexpr double kSidestepReal = 0.3;
 constexpr double kSidestepImaginary = 0.4;
+
+// ---- Weierstrass's corrections ----
+
+// The compensated Horner rule errs by at most this times ((n + 1) eps)^2 times the sum of
+// |a_k| |z|^k. Half of that is to spare, for the low parts of the coefficients.
+constexpr int kHornerErrorFactor = 16;
+
+// In units of n eps: covers the rounding in a correction's n distances and n + 1 terms.
+constexpr int kProductErrorFactor = 16;
+
+// Added to each correction's error, for whatever underflows. It also keeps roots that are so close
+// together that a product of their distances could underflow from being certified.
+constexpr double kUnderflowError = 1e-305;
+
+// The corrections isolate the roots if their sizes, each over its root's gap, add up to at most
+// this.
+constexpr double kLargestCrowding = 0.125;
+
+// In units of eps |z|: a root is certified with this error before its rounding. That is less than
+// half a last place, so a real root that is a double comes out exactly.
+constexpr double kCertifiedError = 0.125;
+
+// Each sweep squares the crowding, so these suffice from the largest.
+constexpr int kPolishSweeps = 5;
 
 // ---- Expanding a product of linear factors ----
 

@@ -6,6 +6,7 @@
 #include "cpu_team.hpp"
 #include "eigenvalues.hpp"
 #include "normals.hpp"
+#include "polish.hpp"
 #include "residuals.hpp"
 #include "roots.hpp"
 
@@ -74,6 +75,11 @@ bool run(const CpuLaunch& launch, const ErrorsJob& job) {
 template <>
 bool run(const CpuLaunch& launch, const ResidualsJob& job) {
   return run_real_or_complex<ResidualsTask, Doubles>(launch, job);
+}
+
+template <>
+bool run(const CpuLaunch& launch, const PolishJob& job) {
+  return run_real_or_complex<PolishTask, Doubles>(launch, job);
 }
 
 template <>

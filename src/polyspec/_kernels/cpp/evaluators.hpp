@@ -177,7 +177,17 @@ struct PlainEvaluator {
   }
 };
 
-// The compensated Horner rule, with the coefficients dithered as in evaluate_accurately.
+// A fixed pseudo-random number in [-1, 1), from a multiplicative hash of its arguments.
+template <class T>
+PS_FN T dither_pattern(uint32 k, uint32 attempt) {
+  uint32 hash = (k + 1) * 0x9e3779b9u + attempt * 0x7f4a7c15u;
+  hash = (hash ^ (hash >> 16)) * 0x85ebca6bu;
+  hash = (hash ^ (hash >> 13)) * 0xc2b2ae35u;
+  const int signed_top_half = int(hash >> 16) - 0x8000;
+  return T(signed_top_half) * T(0x1p-15);
+}
+
+// The compensated Horner rule, with coefficient k times 1 + dither * dither_pattern(k, attempt).
 template <class Team>
 struct CompensatedEvaluator {
   using T = typename Team::T;
@@ -198,7 +208,10 @@ struct CompensatedEvaluator {
     constexpr T eps = Lanes<T>::eps;
     constexpr T largest_exponent = Lanes<T>::max_exponent - 1;
     const Complex<V> z = points[0];
-    const Evaluation<V> at = evaluate_accurately(team, p, z, dither, attempt);
+    const auto dithered = [&](int k, Complex<V> a) {
+      return a * splat<V>(dither * dither_pattern<T>(k, attempt));
+    };
+    const Evaluation<V> at = evaluate_accurately(team, p, z, dithered);
 
     // In units of |z|, a gap that would overflow is as good as any very large one.
     const V z_exponent = exponent_field(largest_part(z));

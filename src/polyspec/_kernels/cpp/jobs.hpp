@@ -52,6 +52,15 @@ struct ResidualsJob : Job {
   double* log_weight;  // log2(s / |a_n prod (z - z_k)|), over the other roots z_k
 };
 
+struct PolishJob : Job {
+  const void* coeffs;  // as in RootsJob
+  const void*
+      rounding;  // of the same type: each true coefficient is its double times 1 + this; or null
+  const void* starts;  // n a row, complex
+  void* roots;         // n a row, complex: certified and sorted, or else the starts
+  signed char* status;
+};
+
 struct NormalsJob : Job {
   uint64 seed;
   uint64 first_sample;  // the number of the sample in row 0

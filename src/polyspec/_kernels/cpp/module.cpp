@@ -126,6 +126,14 @@ void read_fields(nb::handle source, ResidualsJob& job) {
   PS_READ(log_weight);
 }
 
+void read_fields(nb::handle source, PolishJob& job) {
+  PS_READ(coeffs);
+  PS_READ(rounding);
+  PS_READ(starts);
+  PS_READ(roots);
+  PS_READ(status);
+}
+
 void read_fields(nb::handle source, NormalsJob& job) {
   PS_READ(seed);
   PS_READ(first_sample);
@@ -174,6 +182,7 @@ NB_MODULE(_native, module) {
   define_task<EigenvaluesJob>(module, "eigenvalues");
   define_task<ErrorsJob>(module, "errors");
   define_task<ResidualsJob>(module, "residuals");
+  define_task<PolishJob>(module, "polish");
   define_task<NormalsJob>(module, "normals");
   define_task<BalancingJob>(module, "balancing");
 }

@@ -92,23 +92,12 @@ struct Evaluation {
   V exponent;
 };
 
-// A fixed pseudo-random number in [-1, 1), from a multiplicative hash of its arguments.
-template <class T>
-PS_FN T dither_pattern(uint32 k, uint32 attempt) {
-  uint32 hash = (k + 1) * 0x9e3779b9u + attempt * 0x7f4a7c15u;
-  hash = (hash ^ (hash >> 16)) * 0x85ebca6bu;
-  hash = (hash ^ (hash >> 13)) * 0xc2b2ae35u;
-  const int signed_top_half = int(hash >> 16) - 0x8000;
-  return T(signed_top_half) * T(0x1p-15);
-}
-
 // Compensated Horner evaluation. The running sums share an exponent that follows their size, so
-// no z and no coefficients are out of range. Each coefficient is first multiplied by
-// 1 + dither * dither_pattern(k, attempt).
-template <class Team, class V>
+// no z and no coefficients are out of range. Coefficient k, scaled to a, is taken as
+// a + low_part(k, a).
+template <class Team, class V, class LowPart>
 PS_FN Evaluation<V> evaluate_accurately(const Team& team, const Polynomial<Team>& p, Complex<V> z,
-                                        Real<V> dither = 0, int attempt = 0) {
-  using T = Real<V>;
+                                        LowPart low_part) {
   const Scaled<V> point = decompose(z);
   const V radius = square_root(squared(point.mantissa));
   DoubleDouble<Complex<V>> value{};
@@ -123,9 +112,8 @@ PS_FN Evaluation<V> evaluate_accurately(const Team& team, const Polynomial<Team>
     const V shrink = power_of_two(product_exponent - exponent);
     const Complex<V> factor = point.mantissa * shrink;
     const Complex<V> a = spread(team, p.mantissa.get(k)) * power_of_two(a_exponent - exponent);
-    const V change = splat<V>(dither * dither_pattern<T>(k, attempt));
     derivative = multiply_add(derivative, factor, value * shrink);
-    value = multiply_add(value, factor, {a, a * change});
+    value = multiply_add(value, factor, {a, low_part(k, a)});
     bound = fused(bound, radius * shrink, square_root(squared(a)));
   }
   return {value.rounded(), derivative.rounded() * point.mantissa, bound, exponent};

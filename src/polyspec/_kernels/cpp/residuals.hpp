@@ -53,7 +53,8 @@ struct ResidualsTask {
     read_points(team, job.roots, roots);
     team.each_vector(0, n, [&](int j) {
       const Complex<V> z = roots.load(j);
-      const Evaluation<V> at = evaluate_accurately(team, p, z);
+      const auto no_low_part = [](int, Complex<V>) { return Complex<V>{}; };
+      const Evaluation<V> at = evaluate_accurately(team, p, z, no_low_part);
       residual.store(j, at.bound == 0 ? V{} : modulus(at.value) / at.bound);
       if (!job.condition) return;
       condition.store(j, at.bound / modulus(at.slope));
