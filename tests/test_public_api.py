@@ -45,6 +45,7 @@ def test_exports():
         DegreeChoice GramianCondition PoleEstimate PoleSensitivity PredictorCompanion block_krylov
         estimate_poles gramian_condition pole_sensitivity predictor_companion predictor_polynomial
         smallest_degree
+        PreciseRoots precise_roots
     """
     assert sorted(ps.__all__) == sorted(expected.split())
 

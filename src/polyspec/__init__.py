@@ -37,10 +37,12 @@ from polyspec.accuracy import (
 )
 from polyspec.companions import Balanced, balance, block_companion, companion, eigvals
 from polyspec.rootfinding import (
+    PreciseRoots,
     RootResult,
     find_roots,
     polyfromroots,
     polyroots,
+    precise_roots,
     roots,
     track_roots,
 )
@@ -113,6 +115,7 @@ __all__ = [
     "PoleSensitivity",
     "PolyspecError",
     "PolyspecWarning",
+    "PreciseRoots",
     "PredictorCompanion",
     "Reduction",
     "RootResult",
@@ -153,6 +156,7 @@ __all__ = [
     "polyfromroots",
     "polynomial_from_pair",
     "polyroots",
+    "precise_roots",
     "predicted_errors",
     "predictor_companion",
     "predictor_polynomial",

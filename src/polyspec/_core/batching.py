@@ -3,11 +3,13 @@
 Arguments and results are arrays with one row a problem, or records of them: see `Rows`.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polyspec._core.host import to_host, true_rows
 from polyspec._core.namespaces import Array, arange_like, index_dtype, namespace_of, reshaped
@@ -74,6 +76,8 @@ def update_rows(
     if indices.shape[0] == 0:
         return results
     updates = function(*(take_rows(argument, indices) for argument in arguments))
+    if type(chosen) is np.ndarray:
+        return map_arrays(functools.partial(_with_rows, indices), results, updates)
     # The standard has no assignment through an index array, so this gathers instead.
     xp = namespace_of(chosen)
     chosen_so_far = xp.cumulative_sum(xp.astype(chosen, index_dtype(chosen)))
@@ -83,6 +87,12 @@ def update_rows(
         return where_rows(chosen, take_rows(new, source), old)
 
     return map_arrays(merge, results, updates)
+
+
+def _with_rows(indices: NDArray[np.intp], old: NDArray[Any], new: NDArray[Any]) -> NDArray[Any]:
+    merged = old.astype(np.result_type(old, new), order="C")
+    merged[indices] = new
+    return merged
 
 
 def each_matrix(function: Callable[..., Rows], *stacks: Array) -> Rows:

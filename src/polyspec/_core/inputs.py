@@ -1,7 +1,9 @@
 """Turning what callers pass into floating-point arrays with one problem a row."""
 
+import contextlib
 import math
 import sys
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import array_api_compat
@@ -16,20 +18,20 @@ from polyspec._core.namespaces import (
     DType,
     device_of,
     is_complex,
+    is_integer,
     namespace_of,
-    precision_of,
     reshaped,
     supports_double,
 )
 from polyspec._core.polynomial_objects import contains_instance, unwrap_polynomials
-from polyspec._core.python_numbers import Floats, round_numbers
+from polyspec._core.python_numbers import EXACT_INTEGER_LIMIT, Rescaling, round_numbers
 from polyspec._core.records import Rows, map_arrays
 from polyspec._core.status import OnFailure, blank_failures, report_failures
 
 _NATIVE_DTYPES = frozenset(np.dtype(code) for code in "fdFD")
 
-_EXACT_INTEGER_LIMIT = 2**53
-"""Every integer up to this is a double."""
+_PLAIN_ROWS = ({int}, {float}, {int, float})
+"""The types in a list that needs no inspection."""
 
 
 class Batch(NamedTuple):
@@ -37,8 +39,6 @@ class Batch(NamedTuple):
 
     rows: Array
     shape: tuple[int, ...]
-    rounded: Array | None = None
-    """Shaped like `rows`: where conversion changed an entry, by up to half an eps."""
     owner: Array | None = None
     """The caller's array, if `rows` is another library's view of it."""
 
@@ -101,21 +101,24 @@ def as_batch(
     Lists and NumPy arrays move to the device of `like`, if that is an array or holds one. With
     `rescale_rows`, a row of exact numbers beyond the range of doubles is scaled into it.
     """
-    array, rounded = _as_floats(name, value, rescale_rows)
+    rescaling = Rescaling.COEFFICIENTS if rescale_rows else Rescaling.NONE
+    array = to_floats(name, as_numbers(name, value), rescaling)
     if isinstance(like, list | tuple):
         like = next(filter(_is_non_numpy_array, like), None)
     if like is not None and _is_non_numpy_array(like):
         array = _to_device_of(name, array, like)
-        rounded = None
+    return to_batch(name, array, core_shape)
+
+
+def to_batch(name: str, array: Array, core_shape: tuple[str, ...]) -> Batch:
+    """Flatten the axes of an array that come before `core_shape`."""
     batch_ndim = array.ndim - len(core_shape)
     if batch_ndim < 0:
         wanted = ", ".join(core_shape)
         raise ValueError(f"{name} must have shape (..., {wanted}), not {tuple(array.shape)}")
     shape = tuple(array.shape[:batch_ndim])
     flat_shape = (math.prod(shape), *array.shape[batch_ndim:])
-    if rounded is not None:
-        rounded = reshaped(rounded, flat_shape)
-    return Batch(reshaped(array, flat_shape), shape, rounded=rounded)
+    return Batch(reshaped(array, flat_shape), shape)
 
 
 def as_coefficients(
@@ -192,23 +195,31 @@ def _to_device_of(name: str, array: Array, like: Array) -> Array:
     return array
 
 
-def _as_floats(name: str, value: Any, rescale_rows: bool) -> Floats:
-    """Convert any argument to an array in single or double precision."""
+def as_numbers(name: str, value: Any) -> Array:
+    """Convert any argument to an array, without rounding it. See `holds_objects`."""
     if type(value) is np.ndarray and value.dtype in _NATIVE_DTYPES:
-        return Floats(value, None)
+        return value
+    if type(value) is list and set(map(type, value)) in _PLAIN_ROWS:  # for the speed of one call
+        return _unrounded(value, np.array(value))
     if isinstance(value, list | tuple) and value and all(map(_is_non_numpy_array, value)):
         value = namespace_of(value[0]).stack(value)
     if array_api_compat.is_jax_array(value) and isinstance(value, sys.modules["jax"].core.Tracer):
         raise TypeError(f"{name} is being traced; call polyspec outside jax.jit, vmap and grad")
     if array_api_compat.is_torch_array(value):
         # No result is differentiable, and DLPack has no lazy conjugates.
-        value = value.detach().resolve_conj().resolve_neg()
-    if not _is_non_numpy_array(value):
-        value = _as_numpy(name, value)
-        if value.dtype.type in (np.object_, np.longdouble, np.clongdouble):
-            return round_numbers(name, value, rescale_rows=rescale_rows)
-        value = value.astype(value.dtype.newbyteorder("="), copy=False)
-    return _cast(value)
+        return value.detach().resolve_conj().resolve_neg()
+    if _is_non_numpy_array(value):
+        return value
+    array = _as_numpy(name, value)
+    if array.dtype.kind == "O" and set(map(type, array.flat)) == {int}:
+        with contextlib.suppress(OverflowError):
+            return array.astype(np.int64)
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def holds_objects(array: Array) -> bool:
+    """Tell whether an array's numbers must be read one by one: Python objects, or long doubles."""
+    return type(array) is np.ndarray and array.dtype.char in "OgG"
 
 
 def _masked_as_nan(name: str, value: Any) -> Any:
@@ -230,30 +241,29 @@ def _as_numpy(name: str, value: Any) -> NDArray[Any]:
         raise ValueError(f"{name} has rows of differing length; pad them with zeros") from error
     if array.dtype.kind not in "biufcO":
         raise TypeError(f"{name} must hold numbers, not {array.dtype}; convert it first")
-    # NumPy rounds large integers silently when a list mixes them with floats.
-    may_be_mixed = isinstance(value, list | tuple) and array.dtype.char in "dD"
-    if may_be_mixed and (abs(array.real) >= _EXACT_INTEGER_LIMIT).any():
+    return _unrounded(value, array) if isinstance(value, list | tuple) else array
+
+
+def _unrounded(value: Sequence[Any], array: NDArray[Any]) -> NDArray[Any]:
+    """Return the array of a list, or its objects if NumPy may have rounded large integers."""
+    if array.dtype.char in "dD" and np.count_nonzero(abs(array.real) >= EXACT_INTEGER_LIMIT):
         objects = np.asarray(value, dtype=object)
-        if any(isinstance(x, int | np.integer) for x in objects.flat):
+        if not all(isinstance(x, float | complex | np.inexact) for x in objects.flat):
             return objects
     return array
 
 
-def _cast(array: Array) -> Floats:
-    """Convert an array of any numeric dtype to single or double precision."""
+def to_floats(name: str, array: Array, rescaling: Rescaling = Rescaling.NONE) -> Array:
+    """Convert what `as_numbers` gave to single or double precision."""
+    if type(array) is np.ndarray and array.dtype in _NATIVE_DTYPES:
+        return array
+    if holds_objects(array):
+        return round_numbers(name, array, rescaling)
     xp = namespace_of(array)
     if array.dtype in (xp.float64, xp.float32, xp.complex128, xp.complex64):
-        return Floats(array, None)
+        return array
+    if is_integer(array):
+        return xp.astype(array, xp.float64 if supports_double(array) else xp.float32)
     # Any other floating dtype is narrower than single precision.
-    if xp.isdtype(array.dtype, "complex floating"):
-        return Floats(xp.astype(array, xp.complex64), None)
-    if xp.isdtype(array.dtype, "real floating"):
-        return Floats(xp.astype(array, xp.float32), None)
-
-    floats = xp.astype(array, xp.float64 if supports_double(array) else xp.float32)
-    if array.dtype == xp.bool or xp.iinfo(array.dtype).max <= 1 / precision_of(floats).eps:
-        return Floats(floats, None)
-    # Casting back shows which entries changed, except where that cast saturates.
-    may_saturate = floats >= float(xp.iinfo(array.dtype).max)
-    changed = xp.astype(floats, array.dtype) != array
-    return Floats(floats, may_saturate | changed)
+    is_real = xp.isdtype(array.dtype, "real floating")
+    return xp.astype(array, xp.float32 if is_real else xp.complex64)

@@ -74,6 +74,13 @@ def is_complex(array: Array) -> bool:
     return bool(array.dtype == xp.complex128 or array.dtype == xp.complex64)
 
 
+def is_integer(array: Array) -> bool:
+    """Tell whether an array has an integer or the boolean dtype."""
+    if type(array) is np.ndarray:
+        return array.dtype.kind in "biu"
+    return bool(namespace_of(array).isdtype(array.dtype, ("integral", "bool")))
+
+
 def is_single(array: Array) -> bool:
     """Tell whether a floating-point array is in single precision."""
     if type(array) is np.ndarray:

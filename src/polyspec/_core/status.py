@@ -4,6 +4,7 @@ import enum
 import os
 import sys
 import warnings
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -193,21 +194,26 @@ def blank_failures(rows: Rows, status: Array) -> Rows:
     return map_arrays(blank, rows)
 
 
-def report_failures(status: Array, on_failure: OnFailure) -> None:
-    """Warn once, or raise, if any status is not OK. `status` has the shape of the batch."""
+def report_failures(
+    status: Array, on_failure: OnFailure, messages: Callable[[], Mapping[Status, str]] = dict
+) -> None:
+    """Warn once, or raise, if any status is not OK. `status` has the shape of the batch.
+
+    A caller that knows a better remedy than a status's own gives a function that lists them.
+    """
     if on_failure == "ignore" or not any_true(status):
         return
-    message = _describe_failures(to_host(status))
+    message = _describe_failures(to_host(status), {**_MESSAGES, **messages()})
     if on_failure == "raise":
         raise PolyspecError(message)
     warnings.warn(message, PolyspecWarning, stacklevel=_stacklevel_of_caller())
 
 
-def _describe_failures(codes: NDArray[np.int8]) -> str:
+def _describe_failures(codes: NDArray[np.int8], messages: Mapping[Status, str]) -> str:
     """Give the cause for one problem. For a batch, also count the rows, and point to the first."""
     if codes.ndim == 0:
         reason = Status(int(codes))
-        return f"{reason.name}: {reason.message}."
+        return f"{reason.name}: {messages[reason]}."
 
     sentences = []
     kept = np.count_nonzero(np.isin(codes, _KEPT))
@@ -221,7 +227,7 @@ def _describe_failures(codes: NDArray[np.int8]) -> str:
         if reason is not Status.OK and hits.any():
             count = np.count_nonzero(hits)
             first = [int(index) for index in np.unravel_index(hits.argmax(), codes.shape)]
-            sentences.append(f"{reason.name} ({count}, first at {first}): {reason.message}.")
+            sentences.append(f"{reason.name} ({count}, first at {first}): {messages[reason]}.")
     return " ".join(sentences)
 
 

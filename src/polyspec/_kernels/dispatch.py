@@ -88,10 +88,9 @@ def borrow(batch: Batch) -> Batch:
     library = _borrowing_library(batch.rows)
     if library is None:
         return batch
-    rounded = None if batch.rounded is None else library.from_dlpack(batch.rounded)
     rows = library.from_dlpack(batch.rows)
-    streams.hold(rows, rounded)
-    return batch._replace(rows=rows, rounded=rounded, owner=batch.rows)
+    streams.hold(rows)
+    return batch._replace(rows=rows, owner=batch.rows)
 
 
 def _borrowing_library(array: Array) -> ModuleType | None:

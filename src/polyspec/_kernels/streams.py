@@ -71,8 +71,8 @@ def holding_loans(cupy: ModuleType, device_number: int) -> Iterator[None]:
                 _loans.reset(token)
 
 
-def hold(*views: Array | None) -> None:
-    """Keep views of another library's buffers alive, if the call is `holding_loans`."""
+def hold(view: Array) -> None:
+    """Keep a view of another library's buffer alive, if the call is `holding_loans`."""
     loans = _loans.get()
     if loans is not None:
-        loans.extend(views)
+        loans.append(view)

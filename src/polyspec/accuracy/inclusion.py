@@ -101,6 +101,19 @@ def inclusion_radii(
     return InclusionDiscs(radius, first.condition)
 
 
+def condition_from_distances(coeffs: Array, roots: Array, workers: int | None) -> Array:
+    """Return the condition numbers of roots that are accurate, and infinity for a repeated one."""
+
+    def measure(coeffs: Array, roots: Array) -> Array:
+        xp = namespace_of(roots)
+        problem = _weierstrass_problem(coeffs, roots)
+        at_roots = diagnose_roots(problem.coeffs, problem.nodes, workers)
+        condition = at_roots.condition_from_distances(SplitComplex.of(problem.nodes))
+        return xp.astype(xp.where(problem.exact, 0.0, condition), real_dtype(roots))
+
+    return in_chunks(measure, [coeffs, roots], roots.shape[1], entries=BULK_ENTRIES)
+
+
 class _RootsToEnclose(NamedTuple):
     """The arguments of `inclusion_radii`."""
 
@@ -140,6 +153,8 @@ def _first_discs(rows: _RootsToEnclose, workers: int | None) -> _FirstDiscs:
     # about 1 / condition apart. Nodes that the noise cannot resolve give needlessly large discs.
     noise = rows.uncertainty + _evaluation_error(problem.nodes)
     resolved = condition * condition * noise < 1
+    # Roots that are equal, as in single precision they may be for no such reason, give no discs.
+    resolved = resolved & (problem.exact | xp.isfinite(discs.radius))
     failed = xp.isnan(rows.roots[:, 0])
     return _FirstDiscs(
         radius=_radii_around_roots(problem, problem.nodes, discs.radius, like=rows.roots),
@@ -213,11 +228,11 @@ def _radii_around_roots(
     # This keeps the true root inside the disc even after it is rounded.
     root_rounding = xp.abs(problem.roots * eps)
     offset = node_distance + root_rounding
-    radius = (node_radius + offset + _underflow_error(like)) * (1 + _FINAL_ROUNDING_EPS * eps)
+    radius = (node_radius + offset + underflow_error(like)) * (1 + _FINAL_ROUNDING_EPS * eps)
     return xp.astype(xp.where(problem.exact, 0.0, radius), real_dtype(like))
 
 
-def _underflow_error(roots: Array) -> float:
+def underflow_error(roots: Array) -> float:
     """Bound the absolute error of a root that underflows."""
     precision = precision_of(roots)
     if isinstance(roots, np.ndarray):

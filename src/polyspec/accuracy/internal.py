@@ -8,18 +8,28 @@ from polyspec.accuracy.backward import (
 )
 from polyspec.accuracy.error_model import compare_with_prediction
 from polyspec.accuracy.expansion import relative_error
-from polyspec.accuracy.inclusion import inclusion_radii
+from polyspec.accuracy.inclusion import (
+    InclusionDiscs,
+    condition_from_distances,
+    inclusion_radii,
+    underflow_error,
+)
 from polyspec.accuracy.magnitudes import power_sum
-from polyspec.accuracy.residuals import evaluate_accurately
+from polyspec.accuracy.residuals import ENTRIES_PER_POINT, diagnose_scaled, evaluate_accurately
 
 __all__ = [
+    "ENTRIES_PER_POINT",
+    "InclusionDiscs",
     "PerturbationKind",
     "backward_error_rows",
     "coefficient_error_rows",
     "compare_with_prediction",
+    "condition_from_distances",
+    "diagnose_scaled",
     "evaluate_accurately",
     "inclusion_radii",
     "match_roots",
     "power_sum",
     "relative_error",
+    "underflow_error",
 ]

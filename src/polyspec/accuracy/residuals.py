@@ -13,7 +13,7 @@ from polyspec._core.double_double import DoubleDouble
 from polyspec._core.host import from_host
 from polyspec._core.namespaces import Array, arange_like, is_single, namespace_of, precision_of
 from polyspec._core.scaled_polynomial import ScaledPolynomial
-from polyspec._core.scaling import NO_EXPONENT, exponent_of, power_of_two
+from polyspec._core.scaling import NO_EXPONENT, exponent_of, power_of_two, times_exp2
 from polyspec._core.split_complex import SplitComplex
 from polyspec._kernels import launcher_for
 from polyspec.accuracy.magnitudes import Magnitude
@@ -158,6 +158,14 @@ class RootDiagnostics(NamedTuple):
     """``log2(s / |a_n prod(z - z_k)|)``, over the other roots z_k. The residual times this weight
     is the modulus of the Weierstrass correction."""
 
+    def condition_from_distances(self, z: SplitComplex) -> Array:
+        """Return the condition numbers with ``a_n prod(z - z_k)`` for p'(z).
+
+        If the roots are accurate then so is this, however the coefficients were rounded.
+        """
+        parts = z.decompose()
+        return times_exp2(1 / parts.mantissa.modulus(), self.log_weight - parts.exponent)
+
 
 def diagnose_roots(coeffs: Array, roots: Array, workers: int | None) -> RootDiagnostics:
     """Return `relative_residuals`, with each root's condition number and weight."""
@@ -171,9 +179,12 @@ def diagnose_roots(coeffs: Array, roots: Array, workers: int | None) -> RootDiag
 
 
 def _diagnose_chunk(coeffs: Array, roots: Array) -> RootDiagnostics:
-    xp = namespace_of(coeffs)
-    p = ScaledPolynomial.of(coeffs)
-    z = SplitComplex.of(roots)
+    return diagnose_scaled(ScaledPolynomial.of(coeffs), SplitComplex.of(roots))
+
+
+def diagnose_scaled(p: ScaledPolynomial, z: SplitComplex) -> RootDiagnostics:
+    """Return `diagnose_roots` for coefficients of any range."""
+    xp = namespace_of(z.re)
     at_z = evaluate_accurately(p, z)
     log_leading = p.log_moduli()[:, p.degree :]
     log_monic_bound = (at_z.exponent - log_leading) + xp.log2(at_z.bound)

@@ -17,9 +17,10 @@ from polyspec._core.namespaces import (
     namespace_of,
     unflushed,
 )
+from polyspec._core.records import map_arrays
 from polyspec._core.scaled_polynomial import count_zero_ends, rotate_rows
 from polyspec._core.split_complex import sorting_order
-from polyspec._core.status import Status, all_ok, blank_failures, screen_coefficients
+from polyspec._core.status import Status, all_ok, blank_failures, fatal_status, screen_coefficients
 
 
 class SolvedRows(NamedTuple):
@@ -35,7 +36,7 @@ class SolvedRows(NamedTuple):
 class RegularSolver(Protocol):
     """What `solve_by_degree` needs of a root finder."""
 
-    def solve(self, coeffs: Array, starts: Array | None) -> SolvedRows:
+    def solve(self, coeffs: Array, starts: Array | None, rounding: Array | None) -> SolvedRows:
         """Solve regular rows of degree 1 or more, from the given starts if there are any."""
 
     def with_backward_errors(self, coeffs: Array, solved: SolvedRows) -> SolvedRows:
@@ -52,17 +53,19 @@ class _RowKinds(NamedTuple):
     """Twice the degree without the zero ends, plus 1 for a complex row with no imaginary part."""
 
 
-def solve_by_degree(coeffs: Array, starts: Array | None, solver: RegularSolver) -> SolvedRows:
+def solve_by_degree(
+    coeffs: Array, starts: Array | None, rounding: Array | None, solver: RegularSolver
+) -> SolvedRows:
     """Solve any rows, with exact zeros and infinities for the zero coefficients at the ends.
 
     Complex rows with no imaginary part are solved as real ones. A row of lower degree uses the
-    first of its starts.
+    first of its starts. `rounding`, if any, has an entry for each coefficient.
     """
     n = coeffs.shape[1] - 1
     if coeffs.shape[0] == 0:
         return solver.with_backward_errors(coeffs, _empty_result(coeffs, n))
     if n > 0 and _is_one_regular_group(coeffs):
-        return solver.with_backward_errors(coeffs, solver.solve(coeffs, starts))
+        return solver.with_backward_errors(coeffs, solver.solve(coeffs, starts, rounding))
 
     xp = namespace_of(coeffs)
     kinds = in_chunks(_classify, [coeffs], n, entries=BULK_ENTRIES)
@@ -71,6 +74,7 @@ def solve_by_degree(coeffs: Array, starts: Array | None, solver: RegularSolver) 
         return _solve_group(
             take_rows(coeffs, indices),
             take_rows(starts, indices),
+            take_rows(rounding, indices),
             take_rows(kinds, indices),
             solver,
             degree=group // 2,
@@ -119,6 +123,7 @@ def _classify(coeffs: Array) -> _RowKinds:
 def _solve_group(
     coeffs: Array,
     starts: Array | None,
+    rounding: Array | None,
     kinds: _RowKinds,
     solver: RegularSolver,
     *,
@@ -131,13 +136,17 @@ def _solve_group(
     if degree == 0:
         solved = _empty_result(coeffs, 0)
     else:
-        regular = rotate_rows(coeffs, kinds.zero_roots, degree + 1)
-        if as_real:
-            regular = xp.real(regular)
-        solved = solver.solve(regular, None if starts is None else starts[:, :degree])
+
+        def reduced(rows: Array) -> Array:
+            regular = rotate_rows(rows, kinds.zero_roots, degree + 1)
+            return xp.real(regular) if as_real else regular
+
+        starts = None if starts is None else starts[:, :degree]
+        solved = solver.solve(reduced(coeffs), starts, map_arrays(reduced, rounding))
 
     status = xp.maximum(solved.status, kinds.status)
-    roots = blank_failures(_with_exact_roots(solved.roots, kinds.zero_roots, n), status)
+    roots = _with_exact_roots(solved.roots, kinds.zero_roots, n)
+    roots = blank_failures(roots, fatal_status(status))
     # The solver's backward error is kept only if it solved these very rows, and not reduced ones.
     solved_as_given = degree == n and not as_real
     error = solved.backward_error if solved_as_given else None

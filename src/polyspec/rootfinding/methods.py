@@ -5,11 +5,12 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from polyspec._core.checks import USE_AUTO, check_order
 from polyspec._core.namespaces import Array, is_single
-from polyspec._core.status import blank_failures, replace_failures
+from polyspec._core.status import blank_failures, first_failure, replace_failures
 from polyspec._kernels import Acceptance
 from polyspec.accuracy.internal import backward_error_rows
 from polyspec.companions.internal import companion_eigenvalue_rows
 from polyspec.rootfinding.degrees import SolvedRows, solve_by_degree
+from polyspec.rootfinding.exact.polish import polish_rows
 from polyspec.rootfinding.stages import solve_in_stages
 
 Method: TypeAlias = Literal["auto", "qr", "aberth"]
@@ -38,18 +39,23 @@ def solve_rows(
     starts: Array | None = None,
     error: ErrorReport = ErrorReport.NONE,
     regular: bool = False,
+    certify: bool = False,
+    rounding: Array | None = None,
 ) -> SolvedRows:
     """Solve any rows of coefficients, from the given starts if there are any.
 
     With `regular`, the caller vouches that there are rows, and that each is finite, nonzero at both
     ends, and not real in a complex dtype. That spares a pass over them, and a synchronisation.
+
+    With `certify`, the roots of doubles are then polished, as those of ``coeffs * (1 + rounding)``.
+    A row whose roots that does not certify keeps them, and is INACCURATE.
     """
     if method == "qr":
         check_order("coeffs", coeffs.shape[1] - 1, remedy=USE_AUTO)
-    solver = _RootFinder(method, error, workers, regular)
+    solver = _RootFinder(method, error, workers, regular, certify)
     if regular:
-        return solver.with_backward_errors(coeffs, solver.solve(coeffs, starts))
-    return solve_by_degree(coeffs, starts, solver)
+        return solver.with_backward_errors(coeffs, solver.solve(coeffs, starts, rounding))
+    return solve_by_degree(coeffs, starts, rounding, solver)
 
 
 class _RootFinder(NamedTuple):
@@ -60,9 +66,18 @@ class _RootFinder(NamedTuple):
     workers: int | None
     regular: bool
     """Whether every row is known to be regular."""
+    certify: bool
 
-    def solve(self, coeffs: Array, starts: Array | None) -> SolvedRows:
-        """Solve regular rows, and keep the method's own measurement if it is the wanted one."""
+    def solve(self, coeffs: Array, starts: Array | None, rounding: Array | None) -> SolvedRows:
+        """Solve regular rows."""
+        solved = self._solve_rounded(coeffs, starts)
+        if not self.certify:
+            return solved
+        polished = polish_rows(coeffs, rounding, solved.roots, self.workers)
+        return SolvedRows(polished.values, first_failure(solved.status, polished.status))
+
+    def _solve_rounded(self, coeffs: Array, starts: Array | None) -> SolvedRows:
+        """Apply the method, and keep its own measurement if it is the wanted one."""
         if self.method == "qr":
             eigenvalues = companion_eigenvalue_rows(coeffs, self.workers)
             return SolvedRows(eigenvalues.values, eigenvalues.status)

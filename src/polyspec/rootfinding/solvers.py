@@ -1,10 +1,13 @@
 """`polyroots` and `roots`: the roots of batches of polynomials, and nothing else."""
 
+import functools
+
 import numpy as np
 
-from polyspec._core.checks import check_choice, check_coefficients, check_workers
-from polyspec._core.host import any_true, significant_length
-from polyspec._core.inputs import Batch, as_batch, as_coefficients
+from polyspec._core.batching import update_rows
+from polyspec._core.checks import check_choice, check_coefficients, check_flag, check_workers
+from polyspec._core.exact_numbers import is_number
+from polyspec._core.host import any_true
 from polyspec._core.namespaces import (
     Array,
     ArrayLike,
@@ -12,14 +15,16 @@ from polyspec._core.namespaces import (
     is_complex,
     namespace_of,
     real_dtype,
-    reverse_rows,
     unflushed,
 )
-from polyspec._core.polynomial_objects import unwrap_polynomials
 from polyspec._core.status import ON_FAILURE, OnFailure, report_failures
-from polyspec._kernels import borrow, public_function
-from polyspec.rootfinding.methods import METHODS, Method, solve_rows
-from polyspec.rootfinding.window import AffineMap, split_window
+from polyspec._kernels import public_function
+from polyspec.rootfinding.arguments import Polynomials, read_ascending, read_polynomials
+from polyspec.rootfinding.degrees import SolvedRows
+from polyspec.rootfinding.exact.limits import exact_messages
+from polyspec.rootfinding.exact.solve import solve_exactly
+from polyspec.rootfinding.methods import METHODS, ErrorReport, Method, solve_rows
+from polyspec.rootfinding.single_precision import to_single
 
 
 @public_function
@@ -29,6 +34,7 @@ def polyroots(
     method: Method = "auto",
     workers: int | None = None,
     on_failure: OnFailure = "warn",
+    exact: bool | None = None,
 ) -> Array:
     """Find all the roots of each polynomial in a batch.
 
@@ -50,6 +56,13 @@ def polyroots(
     on_failure : {"warn", "raise", "ignore"}
         What to do about rows that are not finite, are all zero, or cannot be solved. They get
         NaN, and the others are solved as usual.
+    exact : bool, optional
+        With True, each root is within 4 eps of a root of the polynomial exactly as given, a
+        multiple root is repeated identically, and a real root is exactly real. Floats count as the
+        binary numbers that they are. With False, the coefficients are first rounded to doubles. By
+        default it is True under ``"auto"`` for integers, rationals, decimals and numbers wider than
+        a double. A row that is past the work limit, or that needs python-flint where there is
+        none, keeps its best roots, and is reported as INACCURATE.
 
     Returns
     -------
@@ -62,7 +75,8 @@ def polyroots(
     --------
     find_roots : The same roots, with error bounds.
     roots : The same from descending coefficients, as `numpy.roots` takes them.
-    multiroots : Multiple roots to nearly full precision, with their multiplicities.
+    precise_roots : The roots of exact coefficients to any number of digits.
+    multiroots : Multiple roots of rounded coefficients, with their multiplicities.
     backward_error : Defines the min-max backward error.
 
     References
@@ -85,13 +99,13 @@ def polyroots(
     array([[2. +0.j, 3. +0.j],
            [0. -1.j, 0. +1.j],
            [0.5+0.j, inf+0.j]])
+    >>> ps.polyroots([-1, 3, -3, 1])
+    array([1.+0.j, 1.+0.j, 1.+0.j])
     """
-    check_options(method, on_failure)
+    check_options(method, on_failure, exact)
     workers = check_workers(workers)
-    given = split_window(coeffs)
-    batch = borrow(as_coefficients(given.coeffs))
-    found = _solve(batch, batch.rows, given.to_domain, method, workers, on_failure)
-    return batch.restore(found)
+    given = read_ascending(coeffs, exact, method)
+    return given.batch.restore(_solve(given, method, workers, on_failure))
 
 
 @public_function
@@ -101,18 +115,20 @@ def roots(
     method: Method = "auto",
     workers: int | None = None,
     on_failure: OnFailure = "warn",
+    exact: bool | None = None,
 ) -> Array:
     """Find roots from descending coefficients, as `numpy.roots` does.
 
     For one polynomial, leading zeros are dropped, a constant has no roots, and the result is real
     if the coefficients and all the roots are. A batch keeps its width and is always complex, as
-    with `polyroots`.
+    with `polyroots`. Like NumPy, it solves single-precision input in double precision, and rounds
+    the roots.
 
     Parameters
     ----------
     p : array_like, shape (..., n + 1)
         Descending coefficients. Polynomial objects keep their own order.
-    method, workers, on_failure
+    method, workers, on_failure, exact
         As for `polyroots`, which also gives the limits on n.
 
     Returns
@@ -130,60 +146,77 @@ def roots(
     >>> ps.roots([0, 1, -5, 6])
     array([2., 3.])
     """
-    check_options(method, on_failure)
+    check_options(method, on_failure, exact)
     workers = check_workers(workers)
-    given = split_window(p)
-    if given.to_domain is None:
-        batch = _as_descending(p)
-        coeffs = reverse_rows(batch.rows)
-    else:  # a Polynomial's own coefficients, which ascend
-        batch = as_batch("p", given.coeffs, ("n + 1",), rescale_rows=True)
-        coeffs = batch.rows
-
-    is_single_polynomial = batch.shape == ()
+    if type(p) is not np.ndarray and is_number(p):  # a constant polynomial
+        p = [p]
+    given = read_polynomials("p", p, exact, method, descending=True, in_double=True)
+    is_single_polynomial = given.batch.shape == ()
     if is_single_polynomial:
-        length = significant_length(coeffs[0, :])
-        if length == 0:
-            return batch.restore(filled((1, 0), 0, coeffs, real_dtype(coeffs)))
-        coeffs = coeffs[:, :length]
-    check_coefficients("p", coeffs)
+        given = given.without_leading_zeros()
+    batch = given.batch
+    if is_single_polynomial and batch.rows.shape[1] == 0:
+        dtype = namespace_of(batch.rows).float32 if given.to_single else real_dtype(batch.rows)
+        return batch.restore(filled((1, 0), 0, batch.rows, dtype))
+    check_coefficients("p", batch.rows)
 
-    found = _solve(batch, coeffs, given.to_domain, method, workers, on_failure)
-    if is_single_polynomial and not is_complex(coeffs):
+    found = _solve(given, method, workers, on_failure)
+    if is_single_polynomial and not is_complex(batch.rows):
         found = _real_if_possible(found)
     return batch.restore(found)
 
 
-def _as_descending(p: ArrayLike) -> Batch:
-    """Convert descending coefficients. A lone number is a constant polynomial."""
-    if type(p) is not np.ndarray:
-        p = unwrap_polynomials("p", [p] if np.isscalar(p) else p, descending=True)
-    return borrow(as_batch("p", p, ("n + 1",), rescale_rows=True))
-
-
 def _real_if_possible(roots: Array) -> Array:
+    if type(roots) is np.ndarray:  # whose attributes take a fifth of the time of its functions
+        return roots if any_true(roots.imag) else roots.real.copy()
     xp = namespace_of(roots)
     if any_true(xp.imag(unflushed(roots))):
         return roots
     return xp.asarray(xp.real(roots), copy=True)
 
 
-def check_options(method: object, on_failure: object) -> None:
+def check_options(method: object, on_failure: object, exact: object = None) -> None:
     """Check the options that every root finder takes."""
     check_choice("method", method, METHODS)
     check_choice("on_failure", on_failure, ON_FAILURE)
+    if exact is not None:
+        check_flag("exact (or None)", exact)
 
 
-def _solve(
-    batch: Batch,
-    coeffs: Array,
-    to_domain: AffineMap | None,
+def solve_given(
+    given: Polynomials,
     method: Method,
     workers: int | None,
-    on_failure: OnFailure,
-) -> Array:
-    """Return the roots of the batch's ascending `coeffs` in rows, and report its failures."""
-    solved = solve_rows(coeffs, method, workers)
+    *,
+    starts: Array | None = None,
+    error: ErrorReport = ErrorReport.NONE,
+) -> SolvedRows:
+    """Solve each row exactly or not, in the variable of its floats and the caller's precision.
+
+    The backward error comes with the roots only if no row is exact.
+    """
+    if given.exact is False:
+        error = ErrorReport.NONE if given.to_single else error
+        solved = solve_rows(given.rows.coeffs, method, workers, starts=starts, error=error)
+    elif given.exact is True:
+        solved = solve_exactly(given.rows, starts, method=method, workers=workers)
+    else:
+        solved = solve_rows(given.rows.coeffs, method, workers, starts=starts)
+        solve = functools.partial(solve_exactly, method=method, workers=workers)
+        solved = update_rows(solved, given.exact, solve, [given.rows, starts])
+    return to_single(solved) if given.to_single else solved
+
+
+def report(given: Polynomials, status: Array, on_failure: OnFailure) -> None:
+    """Warn or raise, once, about the rows whose status is not OK."""
+    messages = dict if given.exact is False else exact_messages
+    report_failures(given.batch.reshaped(status), on_failure, messages)
+
+
+def _solve(given: Polynomials, method: Method, workers: int | None, on_failure: OnFailure) -> Array:
+    """Return the roots in rows, and report the failures."""
+    solved = solve_given(given, method, workers)
+    to_domain = given.to_domain
     found = solved if to_domain is None else to_domain.map_roots(solved.roots, solved.status)
-    report_failures(batch.reshaped(found.status), on_failure)
+    report(given, found.status, on_failure)
     return found.roots

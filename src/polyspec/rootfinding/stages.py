@@ -20,6 +20,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polyspec._core.batching import in_chunks, update_rows
 from polyspec._core.host import from_host
@@ -218,15 +219,17 @@ def _end_stage(
 
 
 def _symmetrised(coeffs: Array, iterates: Iterates) -> SplitComplex:
-    """Give real rows real roots and exact conjugate pairs.
+    return iterates.z if is_complex(coeffs) else conjugate_pairs(iterates)
+
+
+def conjugate_pairs(iterates: Iterates) -> SplitComplex:
+    """Make the roots of real rows real, or exact conjugate pairs.
 
     A root whose imaginary part is within its error estimate is real, and the lower half plane
     mirrors the upper. A root left without a partner becomes real too.
     """
     z = iterates.z
-    if is_complex(coeffs):
-        return z
-    xp = namespace_of(coeffs)
+    xp = namespace_of(z.re)
     is_real = abs(z.im) <= iterates.error_estimate * abs(z.re)
     z = SplitComplex(z.re, xp.where(is_real, 0.0, z.im))
     z = z.take_along_rows(sorting_order(z.im, z.re))
@@ -279,9 +282,13 @@ def _perturbed(iterates: Iterates, *, at_least: float) -> SplitComplex:
     return iterates.z + iterates.z * change
 
 
-def _directions(like: Array) -> SplitComplex:
+def golden_angles(count: int) -> NDArray[np.float64]:
     """Return steps of the golden angle, any run of which spreads evenly around the circle."""
-    revolutions = np.arange(like.shape[1]) * _GOLDEN_FRACTION + constants.FIRST_DIRECTION
-    angles = 2 * np.pi * revolutions
+    revolutions = np.arange(count) * _GOLDEN_FRACTION + constants.FIRST_DIRECTION
+    return 2 * np.pi * revolutions
+
+
+def _directions(like: Array) -> SplitComplex:
+    angles = golden_angles(like.shape[1])
     on_host = SplitComplex(np.cos(angles).tolist(), np.sin(angles).tolist())
     return on_host.map(lambda part: from_host(part, like, real_dtype(like)))

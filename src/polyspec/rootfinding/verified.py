@@ -4,31 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polyspec._core.batching import order_marked_last
+from polyspec._core.batching import order_marked_last, where_rows
 from polyspec._core.checks import check_nonnegative, check_workers
-from polyspec._core.inputs import Batch, as_coefficients
-from polyspec._core.namespaces import (
-    Array,
-    ArrayLike,
-    complex_dtype,
-    filled,
-    namespace_of,
-    precision_of,
-    real_dtype,
-    to_double,
-)
+from polyspec._core.host import to_host
+from polyspec._core.inputs import Batch
+from polyspec._core.namespaces import Array, ArrayLike, complex_dtype, namespace_of
 from polyspec._core.records import map_arrays
 from polyspec._core.results import ArrayResult
-from polyspec._core.status import OnFailure, blank_failures, report_failures
-from polyspec._kernels import borrow, public_function
-from polyspec.accuracy.internal import inclusion_radii, match_roots
-from polyspec.rootfinding.methods import ErrorReport, Method, solve_rows
-from polyspec.rootfinding.solvers import check_options
-from polyspec.rootfinding.window import AffineMap, split_window
-
-_ROUNDING_IN_EPS = 0.51
-"""Rounding changes a coefficient by up to half an eps. The extra 0.01 covers the rounding error
-of adding that to the stated uncertainty."""
+from polyspec._core.status import OnFailure, blank_failures, fatal_status
+from polyspec._kernels import public_function
+from polyspec.accuracy.internal import match_roots
+from polyspec.rootfinding.arguments import Polynomials, read_ascending
+from polyspec.rootfinding.evidence import gather_evidence
+from polyspec.rootfinding.methods import ErrorReport, Method
+from polyspec.rootfinding.solvers import check_options, report, solve_given
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,15 +31,17 @@ class RootResult(ArrayResult):
     radius : array, shape (..., n)
         The discs of these radii around the roots hold all the true roots, and m discs that touch
         no others hold exactly m. Every rounding error is covered. It is zero for the exact roots
-        0 and ``inf``.
+        0 and ``inf``, and a last place or two for the roots of a row that was solved exactly.
     is_real : bool array, shape (..., n)
-        The disc meets the real axis. Where it is also isolated and the coefficients are real, a
-        root computed as real is proved real. A disc with False holds no real root.
+        The root may be real: its disc meets the real axis. With real coefficients, a root computed
+        as real is proved real if it is also `isolated`. In a row of rational numbers that was
+        solved exactly, this is decided for every root, multiple ones too.
     isolated : bool array, shape (..., n)
         The disc touches no other, and so holds exactly one root, which is simple.
     condition : array, shape (..., n)
         The relative change in the root per relative change in the coefficients,
-        ``sum(|a_k| |z|**k) / |z p'(z)|``. It is zero for the exact roots 0 and ``inf``.
+        ``sum(|a_k| |z|**k) / |z p'(z)|``. It is zero for the exact roots 0 and ``inf``, and
+        infinite for a repeated root of a row that was solved exactly.
     backward_error : array, shape (...)
         The min-max backward error of the roots as a set.
     status : int8 array, shape (...)
@@ -85,18 +76,19 @@ def find_roots(
     uncertainty: float = 0.0,
     workers: int | None = None,
     on_failure: OnFailure = "warn",
+    exact: bool | None = None,
 ) -> RootResult:
     """Find all the roots of each polynomial, and say how far to trust them.
 
     Parameters
     ----------
     coeffs : array_like, shape (..., n + 1)
-        Ascending coefficients. Where exact numbers must be rounded to doubles, the radii cover
-        that rounding too.
+        Ascending coefficients. Where they must be rounded to doubles, the radii cover that rounding
+        too. So they do the radius of a FLINT ball.
     initial : array_like, shape (..., n), optional
         Starting values, such as the roots of a nearby polynomial. They change the time taken, and
         not the guarantees. Those that are zero, infinite or NaN are replaced.
-    method, workers, on_failure
+    method, workers, on_failure, exact
         As for `polyroots`, which also gives the limits on n.
     uncertainty : float
         A bound, below 1, on the relative error of every coefficient, for the radii to cover.
@@ -105,7 +97,7 @@ def find_roots(
     -------
     RootResult
         For a `numpy.polynomial.Polynomial`, the condition numbers and the backward error refer to
-        the coefficients that it stores, in its window's variable.
+        the coefficients that it stores, in its window's variable, unless it is solved exactly.
 
     See Also
     --------
@@ -125,74 +117,66 @@ def find_roots(
     --------
     >>> import polyspec as ps
     >>> result = ps.find_roots([-2, 0, 0, 1])
-    >>> result.roots[result.is_real].real
+    >>> result.roots[result.is_real & result.isolated].real
     array([1.25992105])
     >>> bool(result.radius.max() < 1e-14 and result.isolated.all())
     True
     """
-    check_options(method, on_failure)
+    check_options(method, on_failure, exact)
     workers = check_workers(workers)
     uncertainty = check_nonnegative("uncertainty", uncertainty, below=1)
-    given = split_window(coeffs)
-    to_domain = given.to_domain
-    batch = as_coefficients(given.coeffs)
-    starts = None if initial is None else _as_starts(initial, batch, method, to_domain)
-    batch = borrow(batch)
+    given = read_ascending(coeffs, exact, method)
+    starts = None if initial is None else _as_starts(initial, given, method)
 
-    solved = solve_rows(batch.rows, method, workers, starts=starts, error=ErrorReport.AS_PUBLIC)
+    solved = solve_given(given, method, workers, starts=starts, error=ErrorReport.AS_PUBLIC)
+    evidence = gather_evidence(given, solved, uncertainty, workers)
     roots = solved.roots
     status = solved.status
-    row_uncertainties = _row_uncertainties(batch, uncertainty)
-    discs = inclusion_radii(batch.rows, roots, row_uncertainties, workers)
-    if to_domain is not None:
-        mapped = to_domain.map_roots(roots, status)
+    discs = evidence.discs
+    if given.to_domain is not None:
+        mapped = given.to_domain.map_roots(roots, status)
         roots = mapped.roots
         status = mapped.status
         discs = map_arrays(lambda field: np.take_along_axis(field, mapped.order, axis=1), discs)
-        discs = discs._replace(radius=to_domain.map_radii(discs.radius, roots))
-    discs = blank_failures(discs, status)
-    report_failures(batch.reshaped(status), on_failure)
+        discs = discs._replace(radius=given.to_domain.map_radii(discs.radius, roots))
+    fatal = status if given.exact is False else fatal_status(status)
+    discs = blank_failures(discs, fatal)
+    report(given, status, on_failure)
 
     xp = namespace_of(roots)
+    imaginary_error = discs.radius
+    if evidence.decided is not None:
+        imaginary_error = where_rows(~evidence.decided, imaginary_error, 0.0)
     result = RootResult(
         roots=roots,
         radius=discs.radius,
-        is_real=xp.isfinite(roots) & (xp.abs(xp.imag(roots)) <= discs.radius),
+        is_real=xp.isfinite(roots) & (xp.abs(xp.imag(roots)) <= imaginary_error),
         isolated=discs.isolated(roots),
         condition=discs.condition,
-        backward_error=blank_failures(solved.backward_error, status),
+        backward_error=blank_failures(evidence.backward_error, fatal),
         status=status,
     )
-    return batch.restore(result)
+    return given.batch.restore(result)
 
 
-def _row_uncertainties(batch: Batch, uncertainty: float) -> Array:
-    """Return each row's relative error, with that of rounding its coefficients, as a column."""
-    xp = namespace_of(batch.rows)
-    like = to_double(batch.rows[:0, :])  # empty: only its dtype and device are wanted
-    stated = filled((batch.rows.shape[0], 1), uncertainty, like, real_dtype(like))
-    if batch.rounded is None:
-        return stated
-    was_rounded = xp.any(batch.rounded, axis=1, keepdims=True)
-    rounding = precision_of(batch.rows).eps * _ROUNDING_IN_EPS * (1 + stated)
-    return xp.where(was_rounded, stated + rounding, stated)
-
-
-def _as_starts(
-    initial: ArrayLike, batch: Batch, method: Method, to_domain: AffineMap | None
-) -> Array:
+def _as_starts(initial: ArrayLike, given: Polynomials, method: Method) -> Array:
     """Convert the starting values, with the usable ones of each row first."""
     if method == "qr":
         raise ValueError("initial is of no use to method='qr'; drop it, or use method='auto'")
-    matched = match_roots(batch, "initial", initial)
+    batch = given.batch
+    as_given = batch if batch.owner is None else Batch(batch.owner, batch.shape)
+    matched = match_roots(as_given, "initial", initial)
     if matched.polynomials.shape != batch.shape:
         raise ValueError(
             f"the batch axes of initial, {matched.polynomials.shape}, must broadcast to those of "
             f"coeffs, {batch.shape}; give one set of starts for each polynomial"
         )
-    xp = namespace_of(matched.roots.rows)
-    starts = xp.astype(matched.roots.rows, complex_dtype(matched.polynomials.rows))
-    if to_domain is not None:
-        starts = to_domain.inverse().apply(starts).points
+    xp = namespace_of(batch.rows)
+    starts = matched.roots.rows
+    if namespace_of(starts) is not xp:  # the rows have gone to the host, for double precision
+        starts = to_host(starts)
+    starts = xp.astype(starts, complex_dtype(batch.rows))
+    if given.to_domain is not None:
+        starts = given.to_domain.inverse().apply(starts).points
     unusable = (starts == 0) | ~xp.isfinite(starts)
     return xp.take_along_axis(starts, order_marked_last(unusable), axis=1)

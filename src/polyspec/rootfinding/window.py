@@ -1,7 +1,8 @@
-"""The change of variable inside a `numpy.polynomial.Polynomial`.
+"""The change of variable inside a `numpy.polynomial.Polynomial`, or that brings a row into range.
 
-Its coefficients are in the window's variable. Solving there and mapping the roots back keeps the
-good conditioning that the window was chosen for. The map is exact, and each root is rounded once.
+A `Polynomial` has its coefficients in the window's variable. Solving there and mapping the roots
+back keeps the good conditioning that the window was chosen for. The map is exact, and each root is
+rounded once.
 """
 
 import math
@@ -16,7 +17,7 @@ from polyspec._core.exact_numbers import exact_parts
 from polyspec._core.namespaces import ArrayLike, precision_of
 from polyspec._core.polynomial_objects import check_intervals
 from polyspec._core.split_complex import SplitComplex
-from polyspec._core.status import Status, blank_failures, flag
+from polyspec._core.status import Status, blank_failures, fatal_status
 
 
 class Images(NamedTuple):
@@ -37,18 +38,40 @@ class MappedRoots(NamedTuple):
 
 @dataclass(frozen=True)
 class AffineMap:
-    """The map ``offset + scale * z``. The parts of both numbers are fractions."""
+    """The map ``offset + scale * z``. Each part of both numbers has a fraction for each row."""
 
     offset: SplitComplex
     scale: SplitComplex
 
     @classmethod
-    def between(cls, source: NDArray[Any], target: NDArray[Any]) -> "AffineMap":
-        """Return the map that takes one interval to another."""
-        source_start, source_end = map(_exact, source)
-        target_start, target_end = map(_exact, target)
+    def of_window(cls, polynomial: np.polynomial.Polynomial) -> "AffineMap":
+        """Return the map from a polynomial's window to its domain."""
+        check_intervals(polynomial)
+        source_start, source_end = map(_exact, polynomial.window)
+        target_start, target_end = map(_exact, polynomial.domain)
         scale = (target_end - target_start) * _reciprocal(source_end - source_start)
-        return cls(target_start - source_start * scale, scale)
+        offset = target_start - source_start * scale
+        return cls(offset.map(np.atleast_1d), scale.map(np.atleast_1d))
+
+    @classmethod
+    def of_shifts(cls, shifts: NDArray[np.int64]) -> "AffineMap":
+        """Return the map that multiplies each row by its ``2**shift``."""
+        zeros = np.full(shifts.shape, Fraction())
+        powers = np.array([Fraction(2) ** shift for shift in shifts.tolist()])
+        return cls(SplitComplex(zeros, zeros), SplitComplex(powers, zeros))
+
+    def after(self, first: "AffineMap | None") -> "AffineMap":
+        """Return the map that applies another one, if there is one, and then this."""
+        if first is None:
+            return self
+        return AffineMap(self.offset + self.scale * first.offset, self.scale * first.scale)
+
+    def moves(self) -> NDArray[np.bool_]:
+        """Mark, in a column, the rows whose map is not the identity."""
+        moved: NDArray[np.bool_] = (
+            (self.scale.re != 1) | (self.scale.im != 0) | (self.offset.taxicab() != 0)
+        )
+        return moved[:, None]
 
     def inverse(self) -> "AffineMap":
         """Return the map back."""
@@ -56,12 +79,13 @@ class AffineMap:
         return AffineMap(-self.offset * scale, scale)
 
     def apply(self, points: NDArray[Any]) -> Images:
-        """Map the finite points of a complex array."""
+        """Map the finite points in the rows of a complex array."""
         images = points.copy()
         out_of_range = np.zeros(points.shape, bool)
         precision = precision_of(points)
-        for index in zip(*np.nonzero(np.isfinite(points)), strict=True):
-            exact = self.offset + self.scale * _exact(points[index])
+        for index in zip(*np.nonzero(np.isfinite(points) & self.moves()), strict=True):
+            row = index[0]
+            exact = self.offset[row] + self.scale[row] * _exact(points[index])
             images[index] = complex(_nearest(exact.re), _nearest(exact.im))
             size = max(abs(exact.re), abs(exact.im))
             out_of_range[index] = size > precision.huge or 0 < size < precision.tiny
@@ -70,42 +94,33 @@ class AffineMap:
     def map_roots(self, roots: NDArray[Any], status: NDArray[np.int8]) -> MappedRoots:
         """Map rows of roots. A row fails if one of them leaves the range of its dtype."""
         images = self.apply(roots)
-        status = flag(status, images.out_of_range.any(axis=1), Status.OUT_OF_RANGE)
+        status = np.where(images.out_of_range.any(axis=1), np.int8(Status.OUT_OF_RANGE), status)
         order = np.argsort(images.points, axis=1, kind="stable")
         roots = np.take_along_axis(images.points, order, axis=1)
-        return MappedRoots(roots=blank_failures(roots, status), status=status, order=order)
+        return MappedRoots(
+            roots=blank_failures(roots, fatal_status(status)), status=status, order=order
+        )
 
     def map_radii(self, radius: NDArray[Any], mapped_roots: NDArray[Any]) -> NDArray[Any]:
         """Scale the radii by the map, and enlarge them to cover the mapped roots' rounding."""
         precision = precision_of(radius)
-        scale_bound = self.scale.taxicab()
         scaled = [
-            _nearest(Fraction(r) * scale_bound) if r < math.inf else r
-            for r in radius.ravel().tolist()
+            [_nearest(Fraction(r) * scale_bound) if r < math.inf else r for r in row]
+            for row, scale_bound in zip(radius.tolist(), self.scale.taxicab(), strict=True)
         ]
         # Two eps cover the rounding of the scaled radius, and of the sums below.
         rounded_up = np.reshape(scaled, radius.shape) * (1 + 2 * precision.eps)
         root_rounding = np.where(np.isinf(mapped_roots), 0, abs(mapped_roots * precision.eps))
         underflow = np.where(radius > 0, precision.tiny * precision.eps, 0)
-        return np.asarray(rounded_up + root_rounding + underflow, radius.dtype)
+        mapped = np.asarray(rounded_up + root_rounding + underflow, radius.dtype)
+        return np.where(self.moves(), mapped, radius)
 
 
-class WindowedCoefficients(NamedTuple):
-    """An argument's coefficients, and the change of variable that came with them, if any."""
-
-    coeffs: ArrayLike
-    to_domain: AffineMap | None
-    """From the variable of `coeffs` to the caller's; None if they are the same."""
-
-
-def split_window(coeffs: ArrayLike) -> WindowedCoefficients:
-    """Separate a polynomial whose domain is not its window into coefficients and a map."""
+def has_window(coeffs: ArrayLike) -> bool:
+    """Tell whether an argument is a polynomial whose domain is not its window."""
     if not isinstance(coeffs, np.polynomial.Polynomial):
-        return WindowedCoefficients(coeffs, None)
-    if np.array_equal(coeffs.domain, coeffs.window):
-        return WindowedCoefficients(coeffs, None)
-    check_intervals(coeffs)
-    return WindowedCoefficients(coeffs.coef, AffineMap.between(coeffs.window, coeffs.domain))
+        return False
+    return not np.array_equal(coeffs.domain, coeffs.window)
 
 
 def _exact(z: object) -> SplitComplex:

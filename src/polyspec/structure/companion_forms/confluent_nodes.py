@@ -129,7 +129,7 @@ def as_confluent_nodes(name: str, roots: ArrayLike, multiplicities: ArrayLike) -
         multiplicities=to_device(lengths[blocks]),
         max_multiplicity=int(lengths.max(initial=1)),
     )
-    return NodeBatch(batch._replace(rows=nodes.values, rounded=None), nodes)
+    return NodeBatch(batch._replace(rows=nodes.values), nodes)
 
 
 def _common_degree(multiplicities: NDArray[np.int64]) -> int:
