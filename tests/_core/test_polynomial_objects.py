@@ -106,12 +106,27 @@ def test_random_expressions_agree_with_sympy(seed):
     assert sympy.expand(found - expression) == 0
 
 
+def test_a_recurrence_and_horners_form_are_expanded():
+    previous, chebyshev = 1, x
+    for _ in range(15):
+        previous, chebyshev = chebyshev, 2 * x * chebyshev - previous
+    assert unwrap(chebyshev) == np.polynomial.chebyshev.cheb2poly([0] * 16 + [1]).tolist()
+    nested = 1
+    for k in range(2, 101):
+        nested = nested * x + k
+    assert unwrap(nested, descending=True) == list(range(1, 101))
+    for k in range(500):
+        nested = nested * x + k + 1
+    with pytest.raises(ValueError, match="coeffs is nested too deeply"):
+        unwrap(nested)
+
+
 def test_floats_are_not_rounded_again():
     tenth = Fraction(0.1)
     assert exact(unwrap((x - 0.1) ** 3)) == [-(tenth**3), 3 * tenth**2, -3 * tenth, 1]
     assert exact(unwrap(sympy.Eq(x + 0.1, 1e-30))) == [tenth - Fraction(1e-30), 1]
-    wide = sympy.Float(2**150 + 1, precision=152)
-    assert exact(unwrap((x + wide) ** 2))[0] == (2**150 + 1) ** 2
+    wide = sympy.Float(2**150 + 1, 50)
+    assert exact(unwrap((x + wide) * (x - wide)))[0] == -((2**150 + 1) ** 2)
     assert exact(unwrap(Poly(x + wide)))[0] == 2**150 + 1
 
 
@@ -209,6 +224,8 @@ def test_the_work_is_bounded(value, message):
     [
         ([0.1, -2, 0, 3.7], [0.3, 1.1], [-1, 1]),
         ([Fraction(1, 3), 10**30, 0], [Fraction(1, 7), -2], [0, 5]),
+        ([0.1j, 2, 1 - 0.3j], [0, 3], [-1, 1]),
+        ([1, 2, 3, 4], [0.1j, 1 + 2j], [-1j, 0.7]),
         ([5], [0, 1], [-1, 1]),
         ([1, 2, 3], [-3, 3], [-1, 1]),
     ],

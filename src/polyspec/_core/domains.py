@@ -19,7 +19,7 @@ def check_intervals(polynomial: np.polynomial.Polynomial) -> None:
 
 
 def coefficients_in_domain(polynomial: np.polynomial.Polynomial) -> list[Any]:
-    """Return the ascending coefficients in the polynomial's own variable, exactly if real."""
+    """Return the ascending coefficients in the polynomial's own variable, exactly."""
     if np.array_equal(polynomial.domain, polynomial.window):
         return list(polynomial.coef)
     check_intervals(polynomial)
@@ -43,7 +43,7 @@ def coefficients_in_domain(polynomial: np.polynomial.Polynomial) -> list[Any]:
     offset = window_start - domain_start * scale
     composed = _compose([SplitComplex(c.real, c.imag) for c in coefficients], offset, scale)
     if is_complex:
-        return [ExactComplex(c.re, c.im).nearest() for c in composed]
+        return [ExactComplex(c.re, c.im, is_complex=True) for c in composed]
     return [c.re for c in composed]
 
 

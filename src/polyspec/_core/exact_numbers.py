@@ -150,7 +150,7 @@ def _decimal_value(name: str, number: Decimal) -> Fraction | float:
 def _flint_value(name: str, number: Any) -> Fraction | float:
     """Read an ``arf``, or an ``arb`` of radius zero."""
     if not number.is_finite():
-        return float(number)
+        return float(sys.modules["flint"].arb(number))  # an arf has no float() before 0.9
     return binary_fraction(name, *number.man_exp())
 
 

@@ -49,7 +49,10 @@ def unwrap_polynomials(name: str, value: Any, *, descending: bool = False) -> An
     if _is_plain(value):
         return value
     unwrapper = _Unwrapper(name)
-    unwrapped = unwrapper.unwrap(value)
+    try:
+        unwrapped = unwrapper.unwrap(value)
+    except RecursionError:  # such as Horner's form at a degree of some hundreds
+        raise ValueError(f"{name} is nested too deeply; pass a list of its coefficients") from None
     for row in unwrapper.polynomials:
         # Beside a Python zero, NumPy would widen single precision.
         zero = type(row[0])(0) if isinstance(row[0], np.number) else 0

@@ -45,7 +45,7 @@ def symbol_error(name: str, coefficient: Any) -> TypeError:
     """Return the error for a coefficient that is not constant."""
     return TypeError(
         f"{name} has the symbolic coefficient {shown(coefficient)}; give its symbols values with "
-        "subs(), or, for a batch of polynomials, make every entry a sympy.Poly"
+        "subs(), or, for a batch of polynomials, pass a list of sympy.Poly objects"
     )
 
 

@@ -4,6 +4,7 @@ Expressions are multiplied out here, in integers. SymPy's own expansion rounds e
 Floats, and puts no bound on its work.
 """
 
+import functools
 import math
 import sys
 from collections import defaultdict
@@ -54,8 +55,9 @@ def expression_coefficients(name: str, expression: Any) -> list[Any]:
         raise TypeError(
             f"{name} has several variables ({listed}); give all but one a value with subs()"
         )
-    _check_degree(name, _degree_bound(name, expression))
-    return _Expander(name).expand(expression).coefficients()
+    expander = _Expander(name)
+    _check_degree(name, expander.degree_bound(expression))
+    return expander.expand(expression).coefficients()
 
 
 def _check_domain(name: str, domain: Any) -> None:
@@ -98,25 +100,6 @@ def _whole_exponent(name: str, node: Any) -> int | None:
     return int(exponent) if exponent >= 0 and exponent.denominator == 1 else None
 
 
-def _degree_bound(name: str, node: Any) -> int:
-    """Return the degree if nothing cancels. Raise unless the expression is a polynomial."""
-    if node.is_Symbol:
-        return 1
-    if node.is_Add:
-        return max(_degree_bound(name, term) for term in node.args)
-    if node.is_Mul:
-        return sum(_degree_bound(name, factor) for factor in node.args)
-    exponent = _whole_exponent(name, node)
-    if exponent is not None:
-        return exponent * _degree_bound(name, node.base)
-    if node.free_symbols:
-        raise TypeError(
-            f"{name} is not a polynomial, since it holds {shown(node)}; "
-            "clear any denominator, and write it in whole powers of one symbol"
-        )
-    return 0
-
-
 class _Expansion(NamedTuple):
     """A sum of constants, such as 1, I and sqrt(2), each times a rational polynomial."""
 
@@ -154,11 +137,32 @@ class _Expander:
         self.name = name
         self.one = sys.modules["sympy"].S.One
         self.work = 0
+        # A three-term recurrence builds an expression that uses each node exponentially often.
+        self.degree_bound = functools.cache(self._degree_bound)
+        self.expand = functools.cache(self._expand)
 
-    def expand(self, node: Any) -> _Expansion:
-        """Multiply out an expression that `_degree_bound` has accepted."""
+    def _degree_bound(self, node: Any) -> int:
+        """Return the degree if nothing cancels. Raise unless the expression is a polynomial."""
         if node.is_Symbol:
-            return _Expansion({self.one: {1: 1}})
+            return 1
+        if node.is_Add:
+            return max(map(self.degree_bound, node.args))
+        if node.is_Mul:
+            return sum(map(self.degree_bound, node.args))
+        exponent = _whole_exponent(self.name, node)
+        if exponent is not None:
+            return exponent * self.degree_bound(node.base)
+        if node.free_symbols:
+            raise TypeError(
+                f"{self.name} is not a polynomial, since it holds {shown(node)}; "
+                "clear any denominator, and write it in whole powers of one symbol"
+            )
+        return 0
+
+    def _expand(self, node: Any) -> _Expansion:
+        """Multiply out an expression that has a `degree_bound`."""
+        if node.is_Symbol or (node.is_Pow and node.base.is_Symbol):
+            return _Expansion({self.one: {self.degree_bound(node): 1}})
         if node.is_Rational or node.is_Float:
             value = rational_value(self.name, node)
             return _Expansion({self.one: {0: value.numerator}}, value.denominator)
@@ -167,7 +171,7 @@ class _Expander:
         if node.is_Mul:
             return self._product(map(self.expand, node.args))
         exponent = _whole_exponent(self.name, node)
-        if exponent is not None and node.free_symbols:
+        if exponent is not None and self.degree_bound(node):
             return self._power(self.expand(node.base), exponent)
         return _Expansion({node: {0: 1}})
 
