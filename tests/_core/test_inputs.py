@@ -62,6 +62,10 @@ def test_a_root_that_overflows_in_the_domain_is_a_failure():
     assert result.status == ps.Status.OUT_OF_RANGE
 
 
+def test_an_exact_root_that_underflows_is_a_failure():
+    assert ps.find_roots([1, 10**700], on_failure="ignore").status == ps.Status.OUT_OF_RANGE
+
+
 def test_distant_domain_keeps_its_conditioning():
     nodes = np.cos(np.pi * (np.arange(12) + 0.5) / 12)
     fitted = Polynomial(Polynomial.fromroots(nodes).coef, domain=[2000, 2020])
@@ -148,7 +152,7 @@ def test_lists_follow_the_other_argument():
         (lambda: ps.polyroots(Chebyshev([1, 2])), TypeError, "convert"),
         (lambda: ps.polyroots(Polynomial([1, 2], domain=[1, 1])), ValueError, "domain"),
         (lambda: ps.companion(Polynomial([1, 2], domain=[1, 1])), ValueError, "domain"),
-        (lambda: ps.polyroots([1, 10**700]), ValueError, "beyond the range"),
+        (lambda: ps.companion([1, 10**700]), ValueError, "beyond the range"),
         (lambda: ps.polyroots([1, 2], method="newton"), ValueError, "method must be one of"),
         (lambda: ps.polyroots([1, 2], on_failure=None), ValueError, "on_failure must be"),
         (lambda: ps.polyroots([1, 2], workers=0), ValueError, "workers"),
