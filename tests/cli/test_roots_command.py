@@ -1,5 +1,4 @@
 import io
-import json
 from fractions import Fraction
 
 import click
@@ -8,26 +7,12 @@ import pytest
 from click.testing import CliRunner
 
 from polyspec._core import Status
+from polyspec.cli.command import polyspec
 from polyspec.cli.readers import Conversion, Row
-from polyspec.cli.roots import roots_command
-from polyspec.cli.roots_output import SolvedRow, render_text
+from polyspec.cli.roots_output import render_text
+from polyspec.cli.roots_solving import SolvedRow
 from polyspec.rootfinding import MAX_DEGREE, find_roots
-
-
-def run(content, *args):
-    return CliRunner().invoke(roots_command, args, input=content, catch_exceptions=False)
-
-
-def strict_json(result):
-    return json.loads(result.stdout, parse_constant=pytest.fail)
-
-
-def polynomials(content, *args):
-    return strict_json(run(content, "--json", *args))["polynomials"]
-
-
-def roots_of(record):
-    return [complex(*pair) for pair in record["roots"]]
+from tests.cli.running import polynomials, roots_of, run, strict_json
 
 
 @pytest.mark.parametrize(
@@ -58,7 +43,7 @@ def test_text_shows_each_root_with_its_radius_and_real_flag():
     assert [line.endswith("real") for line in lines] == [False, False, True]
 
 
-@pytest.mark.parametrize("content", ["1 -2 1", "-1-1e-30i, 1"])
+@pytest.mark.parametrize("content", ["1. -2. 1.", "-1-1e-30i, 1"])
 def test_a_root_that_only_looks_real_is_not_called_real(content):
     assert run(content).stdout.endswith("  possibly real\n")
 
@@ -127,7 +112,7 @@ def test_notes_go_to_standard_error_and_into_the_json():
 def test_labels_are_escaped_for_the_console():
     file = io.BytesIO()
     np.savez(file, **{"\u03bb\x1b": [-2, 1]})
-    result = CliRunner(charset="ascii").invoke(roots_command, input=file.getvalue())
+    result = CliRunner(charset="ascii").invoke(polyspec, ["roots"], input=file.getvalue())
     assert r"array '\u03bb\x1b': degree 1" in result.stdout
 
 
@@ -144,7 +129,7 @@ def test_labels_are_escaped_for_the_console():
     ids=["typo", "empty", "degree", "missing", "directory", "option"],
 )
 def test_bad_input_raises_one_line_and_prints_nothing(content, args, cause):
-    result = CliRunner().invoke(roots_command, args, input=content, standalone_mode=False)
+    result = CliRunner().invoke(polyspec, ["roots", *args], input=content, standalone_mode=False)
     with pytest.raises(click.ClickException, match=cause) as caught:
         raise result.exception
     assert caught.value.format_message().isprintable()

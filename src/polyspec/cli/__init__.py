@@ -1,7 +1,8 @@
 """The ``polyspec`` command and its file readers.
 
 - `command`: the entry point, which turns errors into one line and an exit code.
-- `roots`, `roots_output`: ``polyspec roots``, and its output as text and JSON.
+- `roots`, `roots_solving`: ``polyspec roots``, and how it solves the rows of a file.
+- `roots_digits`, `roots_output`: its long decimals, and its output as text and JSON.
 - `scan`, `scan_output`: ``polyspec scan``, and its output.
 - `report`: ``polyspec report``.
 - `selftest`: ``polyspec selftest``, with its checks and timings.

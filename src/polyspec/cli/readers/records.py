@@ -60,6 +60,11 @@ class Row(NamedTuple):
     label: str = ""
 
     @property
+    def degree(self) -> int:
+        """The number of coefficients less one."""
+        return len(self.coefficients) - 1
+
+    @property
     def exact(self) -> bool:
         """Whether the coefficients equal the file's numbers, with no rounding."""
         return self.conversion is not Conversion.ROUNDED

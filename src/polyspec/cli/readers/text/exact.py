@@ -56,14 +56,13 @@ class ExactParser:
 
     def parse(self, cells: list[str]) -> ParsedCells:
         """Convert cells, with decimal points and no surrounding space."""
-        # Nearly every cell is a short integer, which `int` reads far faster than a pattern.
-        values = [
-            int(cell)
-            if len(cell) <= INT_DIGITS and cell.removeprefix("-").isdecimal()
-            else self._parse_number(cell)
-            for cell in cells
-        ]
-        return ParsedCells(values, Conversion.EXACT)
+        # Nearly every row has only short integers, which `int` reads far faster than a pattern.
+        if max(map(len, cells)) <= INT_DIGITS and "_" not in "".join(cells):  # int takes 1_000
+            try:
+                return ParsedCells(list(map(int, cells)), Conversion.EXACT)
+            except ValueError:
+                pass
+        return ParsedCells(list(map(self._parse_number, cells)), Conversion.EXACT)
 
     def _parse_number(self, cell: str) -> Number:
         """Convert a number of any spelling. It comes out real if its imaginary part is zero."""
