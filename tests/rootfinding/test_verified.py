@@ -107,7 +107,9 @@ def test_radius_covers_the_rounding_of_exact_coefficients(coeffs):
 
 def test_exact_integers_are_not_treated_as_rounded():
     coeffs = exact.from_roots(np.arange(1.0, 13)) * 2**40
-    assert_same_bits(ps.find_roots([int(a) for a in coeffs]).radius, ps.find_roots(coeffs).radius)
+    assert_same_bits(
+        ps.find_roots([int(a) for a in coeffs], exact=False).radius, ps.find_roots(coeffs).radius
+    )
 
 
 def test_uncertainty_covers_every_nearby_polynomial(backend):

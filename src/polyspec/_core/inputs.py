@@ -231,12 +231,24 @@ def _masked_as_nan(name: str, value: Any) -> Any:
     return value
 
 
+def _with_rows(value: Any, matrix_type: type) -> Any:
+    """Replace mpmath's matrices by lists of rows. NumPy would flatten them."""
+    if isinstance(value, list | tuple):
+        return [_with_rows(item, matrix_type) for item in value]
+    return value.tolist() if isinstance(value, matrix_type) else value  # type: ignore[attr-defined]
+
+
 def _as_numpy(name: str, value: Any) -> NDArray[Any]:
     """Convert numbers on the host to an array, with dtype object if NumPy would round any."""
     if contains_instance(value, np.ma.MaskedArray):
         value = _masked_as_nan(name, value)
+    matrices = sys.modules.get("mpmath.matrices.matrices")
+    if matrices is not None and contains_instance(value, matrices._matrix):
+        value = _with_rows(value, matrices._matrix)
     try:
         array = np.asarray(value)
+    except np.ma.MaskError:  # a masked entry in a row of numbers, which are not searched
+        return _as_numpy(name, _masked_as_nan(name, value))
     except ValueError as error:
         raise ValueError(f"{name} has rows of differing length; pad them with zeros") from error
     if array.dtype.kind not in "biufcO":

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from polyspec._core.exact_numbers import ExactComplex, exact_parts
+from polyspec._core.exact_complex import ZERO, ExactComplex
+from polyspec._core.exact_numbers import exact_parts
 from polyspec._core.namespaces import DOUBLE
 from polyspec._core.scaled_polynomial import ScaledPolynomial
 from polyspec._core.scaling import NO_EXPONENT
@@ -47,7 +48,7 @@ class RoundedRows(NamedTuple):
     is_exact: NDArray[np.bool_]
     """Marks the rows that `means_itself`."""
     radius: NDArray[np.float64]
-    """The largest relative radius among the balls in each row."""
+    """The radius of the balls in each row, as a relative error in its coefficients of at most 1."""
 
 
 class _RoundedRow(NamedTuple):
@@ -80,9 +81,7 @@ def round_rows(name: str, rows: NDArray[Any], rescaling: Rescaling) -> RoundedRo
     if set(map(type, rows.flat)) <= {int} and (abs(rows) <= DOUBLE.huge).all():
         values = rows.astype(float)
         low_parts = (rows - _as_ints(values)).astype(float)
-        return result._replace(
-            values=values, rounding=low_parts / np.maximum(abs(values), 1) * np.sign(values)
-        )
+        return result._replace(values=values, rounding=low_parts / np.where(values, values, 1))
 
     any_complex = False
     for index, given in enumerate(rows):
@@ -93,7 +92,7 @@ def round_rows(name: str, rows: NDArray[Any], rescaling: Rescaling) -> RoundedRo
         result.shifts[index] = row.shift
         result.too_wide[index] = row.too_wide
         result.is_exact[index] = means_itself(given, exact)
-        result.radius[index] = max(map(_relative_radius, exact), default=0)
+        result.radius[index] = _relative_radius(exact)
         any_complex = any_complex or any(number.is_complex for number in exact)
     if any_complex:
         return result
@@ -118,11 +117,24 @@ def means_itself(given: Sequence[object] | NDArray[Any], exact: list[ExactComple
     return not others or not all(x.is_float for x in others)
 
 
-def _relative_radius(number: ExactComplex) -> float:
-    if not number.radius or not number.is_finite():
+def nonzero_powers(row: list[ExactComplex]) -> list[int]:
+    """Return the indices of the coefficients that are not zero."""
+    return [k for k, number in enumerate(row) if number.real or number.imag]
+
+
+def _relative_radius(row: list[ExactComplex]) -> float:
+    """Bound the sum of ``radius_k |z|^k`` over that of ``|a_k| |z|^k``, for every z, up to 1.
+
+    No term of the Newton polygon exceeds the second sum, so a ball around zero can count too.
+    """
+    if not any(number.radius for number in row) or not all(number.is_finite() for number in row):
         return 0.0
-    size = number.largest_part()
-    return float(number.radius / size) if number.radius < size else 1.0
+    if any(number.radius == math.inf for number in row):
+        return 1.0
+    radii = decompose_row([ExactComplex(number.radius, ZERO) for number in row])
+    log_ratios = radii.log_moduli() - decompose_row(row).envelope()
+    ratios = np.exp2(np.minimum(log_ratios[radii.exponent > NO_EXPONENT], 0))
+    return min(1.0, float(ratios.sum()))
 
 
 def _round_row(row: list[ExactComplex], rescaling: Rescaling) -> _RoundedRow:
@@ -131,94 +143,102 @@ def _round_row(row: list[ExactComplex], rescaling: Rescaling) -> _RoundedRow:
     if rounded is None and rescaling is not Rescaling.NONE:
         if not all(number.is_finite() for number in row):
             return _RoundedRow([math.nan] * len(row), [0] * len(row))
-        rounded = _round_in_range(_centred(row, shift=0))
+        rounded = _round_in_range(row, _centring_exponent(row, shift=0))
     if rounded is None and rescaling is Rescaling.VARIABLE:
-        rounded = _round_with_shift(row)
+        shift = _balancing_shift(row)
+        rounded = _round_in_range(row, _centring_exponent(row, shift), shift)
     if rounded is not None:
         return rounded
     values: list[complex] = [math.nan if number.real or number.imag else 0 for number in row]
     return _RoundedRow(values, [0] * len(row), too_wide=True)
 
 
-def _round_in_range(row: list[ExactComplex]) -> _RoundedRow | None:
-    """Round a row, unless that would change some part by more than half an eps."""
+def _round_in_range(row: list[ExactComplex], scale: int = 0, shift: int = 0) -> _RoundedRow | None:
+    """Round each a_k times ``2**(scale + shift k)``, unless a part would leave the range."""
+    values = []
+    rounding = []
+    for k, number in enumerate(row):
+        real = _round_part(number.real, scale + shift * k)
+        imag = _round_part(number.imag, scale + shift * k)
+        if not (real.in_range and imag.in_range):
+            return None
+        values.append(complex(real.value, imag.value))
+        rounding.append(_joint_change(real, imag))
+    return _RoundedRow(values, rounding, shift)
+
+
+class _RoundedPart(NamedTuple):
+    """A real number, which is ``value * (1 + change)`` if it is in range."""
+
+    value: float
+    change: float = 0.0
+    in_range: bool = True
+
+
+def _round_part(part: Fraction | float, exponent: int) -> _RoundedPart:
+    """Round ``part * 2**exponent``. This takes linear time, where Fraction's gcd would not."""
+    if not part or not isinstance(part, Fraction):
+        return _RoundedPart(float(part))
+    numerator = part.numerator << max(exponent, 0)
+    denominator = part.denominator << max(-exponent, 0)
     try:
-        values = [number.nearest() for number in row]
+        value = numerator / denominator
     except OverflowError:
-        return None
-    for number, value in zip(row, values, strict=True):
-        for exact, nearest in ((number.real, value.real), (number.imag, value.imag)):
-            if abs(nearest) < DOUBLE.tiny and exact != nearest:
-                return None
-    return _RoundedRow(values, [*map(_relative_change, row, values)])
+        return _RoundedPart(math.inf, in_range=False)
+    value_numerator, value_denominator = value.as_integer_ratio()
+    excess = numerator * value_denominator - value_numerator * denominator
+    if excess and abs(value) < DOUBLE.tiny:
+        return _RoundedPart(value, in_range=False)
+    return _RoundedPart(value, excess / (value_numerator * denominator))
 
 
-def _relative_change(number: ExactComplex, nearest: complex) -> complex:
-    """Return ``number / nearest - 1``, rounded once."""
-    if not nearest or not number.is_finite():
+def _joint_change(real: _RoundedPart, imag: _RoundedPart) -> complex:
+    """Return the relative change in a complex number, from those in its parts."""
+    if not imag.value or not (real.change or imag.change):
+        return real.change
+    size = max(abs(real.value), abs(imag.value))
+    direction = complex(real.value / size, imag.value / size)
+    return complex(direction.real * real.change, direction.imag * imag.change) / direction
+
+
+def _balancing_shift(row: list[ExactComplex]) -> int:
+    """Return log2 of the geometric mean of the roots, or 0 if they are too far from it."""
+    powers = np.array(nonzero_powers(row))
+    if powers.size < 2:
         return 0
-    real = Fraction(nearest.real)
-    if not nearest.imag:
-        return float(number.real / real - 1)
-    imag = Fraction(nearest.imag)
-    square = real * real + imag * imag
-    ratio_real = (number.real * real + number.imag * imag) / square
-    return complex(ratio_real - 1, (number.imag * real - number.real * imag) / square)
+    exponents = np.array([_largest_exponent(row[k]) for k in powers])
+    from_first = (exponents[0] - exponents[1:]) / (powers[1:] - powers[0])
+    to_last = (exponents[:-1] - exponents[-1]) / (powers[-1] - powers[:-1])
+    shift: int = round(from_first[-1])
+    spread = max(shift - from_first.min(), to_last.max() - shift)
+    return shift if spread <= _LARGEST_ROOT_EXPONENT else 0
 
 
-def _round_with_shift(row: list[ExactComplex]) -> _RoundedRow | None:
-    """Round a row in the variable that puts the geometric mean of its roots near 1."""
-    powers = [k for k, number in enumerate(row) if number.real or number.imag]
-    if len(powers) < 2:
-        return None
-    exponents = np.array([_exponent(row[k].largest_part()) for k in powers])
-    distances = np.array(powers[1:]) - powers[0]
-    shift = round((exponents[0] - exponents[-1]) / distances[-1])
-    smallest_root = ((exponents[0] - exponents[1:]) / distances).min()
-    largest_root = ((exponents[:-1] - exponents[-1]) / (powers[-1] - np.array(powers[:-1]))).max()
-    if max(shift - smallest_root, largest_root - shift) > _LARGEST_ROOT_EXPONENT:
-        return None
-    rounded = _round_in_range(_centred(row, shift))
-    return None if rounded is None else rounded._replace(shift=shift)
+def _exponents(number: ExactComplex) -> list[int]:
+    """Return log2 of each nonzero part of a finite number, to within 1."""
+    ratios = [part.as_integer_ratio() for part in (number.real, number.imag) if part]
+    return [numerator.bit_length() - denominator.bit_length() for numerator, denominator in ratios]
 
 
-def _exponent(size: Fraction | float) -> int:
-    """Return log2 of a nonzero number's modulus, to within 1."""
-    numerator, denominator = size.as_integer_ratio()
-    return numerator.bit_length() - denominator.bit_length()
+def _largest_exponent(number: ExactComplex) -> int:
+    return max(_exponents(number))
 
 
-def _times_power_of_two(number: ExactComplex, exponent: int) -> ExactComplex:
-    if not (number.real or number.imag):
-        return number
-    scale = Fraction(2) ** exponent
-    return ExactComplex(number.real * scale, number.imag * scale)
-
-
-def with_shifted_roots(row: list[ExactComplex], shift: int, scale: int = 0) -> list[ExactComplex]:
-    """Divide the roots of a finite row by ``2**shift``, and multiply it by ``2**scale``."""
-    return [_times_power_of_two(number, scale + shift * k) for k, number in enumerate(row)]
-
-
-def _centred(row: list[ExactComplex], shift: int) -> list[ExactComplex]:
-    """Shift the roots, and scale the row by the power of two that centres its exponents on zero."""
-    exponents = [
-        _exponent(part) + shift * k
-        for k, number in enumerate(row)
-        for part in (number.real, number.imag)
-        if part
-    ]
-    return with_shifted_roots(row, shift, scale=-((max(exponents) + min(exponents)) // 2))
+def _centring_exponent(row: list[ExactComplex], shift: int) -> int:
+    """Return the scale that centres a row's exponents on zero, once its roots are shifted."""
+    exponents = [e + shift * k for k, number in enumerate(row) for e in _exponents(number)]
+    return -((max(exponents) + min(exponents)) // 2)
 
 
 def decompose_row(row: list[ExactComplex]) -> ScaledPolynomial:
     """Round one finite row to mantissas and exponents, which have no limit on their range."""
     mantissas = np.zeros((1, len(row)), complex)
-    exponents = np.full((1, len(row)), NO_EXPONENT)
-    for k, number in enumerate(row):
-        if number.real or number.imag:
-            exponent = _exponent(number.largest_part())
-            mantissas[0, k] = _times_power_of_two(number, -exponent).nearest()
-            exponents[0, k] = exponent
+    exponents = np.zeros((1, len(row)))
+    for k in nonzero_powers(row):
+        exponent = _largest_exponent(row[k])
+        real = _round_part(row[k].real, -exponent)
+        imag = _round_part(row[k].imag, -exponent)
+        mantissas[0, k] = complex(real.value, imag.value)
+        exponents[0, k] = exponent
     parts = SplitComplex.of(mantissas).decompose()
-    return ScaledPolynomial(parts.mantissa, np.maximum(exponents + parts.exponent, NO_EXPONENT))
+    return ScaledPolynomial(parts.mantissa, exponents + parts.exponent)

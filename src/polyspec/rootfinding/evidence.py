@@ -17,7 +17,7 @@ from polyspec._core.namespaces import (
     real_dtype,
     to_double,
 )
-from polyspec._core.python_numbers import decompose_row
+from polyspec._core.python_numbers import decompose_row, nonzero_powers
 from polyspec._core.split_complex import SplitComplex
 from polyspec._core.status import Status
 from polyspec.accuracy.internal import (
@@ -39,8 +39,8 @@ of adding that to the stated uncertainty."""
 _CERTIFIED_RADIUS_IN_EPS = 1.01
 """A certified root errs by less than eps times its modulus, which the extra 0.01 lets us round."""
 
-_BALL_MARGIN = 1.5
-"""Covers the corners of a complex ball, and the rounding of its relative radius."""
+_BALL_MARGIN = 1.01
+"""Covers the logarithms by which the radius of a ball became a relative error."""
 
 
 class Evidence(NamedTuple):
@@ -65,19 +65,21 @@ def gather_evidence(
     if backward_error is None:
         measured = backward_error_rows(coeffs, roots, "minmax", workers)
         backward_error = xp.astype(measured.values, real_dtype(roots))
+
+    def gerschgorin_discs(coeffs: Array, roots: Array, uncertainties: Array) -> InclusionDiscs:
+        discs = inclusion_radii(coeffs, roots, uncertainties, workers)
+        if given.radius is None:
+            return discs
+        # A ball around zero at either end leaves no root exact.
+        return discs._replace(radius=xp.where(uncertainties < 1, discs.radius, xp.inf))
+
     if given.exact is False or 0 in roots.shape:
-        return Evidence(
-            inclusion_radii(coeffs, roots, uncertainties, workers), backward_error, None
-        )
+        return Evidence(gerschgorin_discs(coeffs, roots, uncertainties), backward_error, None)
 
     certified = (solved.status == int(Status.OK)) & given.exact
     decided = certified & (stated[:, 0] == 0)
     condition = condition_from_distances(coeffs, roots, workers)
     discs = InclusionDiscs(_certified_radii(roots), condition)
-
-    def gerschgorin_discs(coeffs: Array, roots: Array, uncertainties: Array) -> InclusionDiscs:
-        return inclusion_radii(coeffs, roots, uncertainties, workers)
-
     discs = update_rows(discs, ~decided, gerschgorin_discs, [coeffs, roots, uncertainties])
     discs = discs._replace(condition=xp.where(certified[:, None], condition, discs.condition))
     evidence = Evidence(discs, backward_error, decided)
@@ -117,7 +119,7 @@ def _measure_wide_row(
 ) -> None:
     """Fill in the measures of a row that doubles cannot hold, from mantissas and exponents."""
     exact = [exact_parts("coeffs", number) for number in numbers]
-    powers = [k for k, number in enumerate(exact) if number.real or number.imag]
+    powers = nonzero_powers(exact)
     ordinary = np.isfinite(roots) & (roots != 0)
     evidence.discs.condition[row] = 0
     evidence.backward_error[row] = 0 if powers[0] == powers[-1] else np.inf

@@ -78,7 +78,7 @@ constexpr int kBlockThreads = 128;
 constexpr int kRootsColumns = 16;
 constexpr int kErrorsColumns = 13;
 constexpr int kResidualsColumns = 9;
-constexpr int kPolishColumns = 11;
+constexpr int kPolishColumns = 14;
 constexpr int kBalancingColumns = 3;
 constexpr int kColumnsBesideMatrix = 5;  // of the eigenvalue task
 

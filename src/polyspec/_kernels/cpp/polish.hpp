@@ -7,35 +7,36 @@
 
 namespace polyspec::PS_TARGET {
 
-// What the other roots z_k of its row say of a root z.
+// The product of z - z_k over the other roots z_k of a row, and the distance to the nearest.
 template <class V>
 struct Distances {
-  Scaled<V> product;  // of z - z_k
-  V gap;              // at most the least |z - z_k|; zero unless just one root equals z
-};
-
-template <class Team, class V>
-PS_FN Distances<V> distances_from(const Team& team, const ComplexColumn<Team>& roots,
-                                  Complex<V> z) {
-  const V one = splat<V>(1);
-  Complex<V> product = as_complex(one);
-  V exponent{};
-  V gap = infinity<V>();
+  Complex<V> product = as_complex(splat<V>(1));
+  V nearest = infinity<V>();
   V equal_roots{};
-  PS_UNROLL
-  for (int k = 0; k < team.n; ++k) {
-    const Complex<V> difference = z - spread(team, roots.get(k));
+
+  PS_FN void include(Complex<V> difference) {
+    const V one = splat<V>(1);
     const V distance = largest_part(difference);
     const Mask<V> is_self = distance == 0;
     equal_roots = equal_roots + (is_self ? one : V{});
-    gap = smaller(gap, is_self ? gap : distance);
+    nearest = is_self ? nearest : smaller(distance, nearest);
     product = product * Complex<V>{is_self ? one : difference.re, difference.im};
-    const V carry = exponent_field(largest_part(product));
-    product = product * power_of_two(-carry);
-    exponent = exponent + carry;
   }
-  return {{product, exponent}, equal_roots == 1 ? gap : V{}};
-}
+
+  // At most the least |z - z_k|; zero unless just one root equals z.
+  PS_FN V gap() const { return equal_roots == 1 ? nearest : V{}; }
+};
+
+// The correction of z is 2^shift value / divisor.
+template <class V>
+struct CorrectionTerms {
+  Complex<V> value;    // of p(z)
+  V bound;             // of the sum of |a_k| |z|^k
+  Complex<V> divisor;  // of a_n prod (z - z_k), and of size about 1
+  V shift;
+  V gap;
+  Mask<V> in_range;  // whether the others are right
+};
 
 template <class Team, bool IsComplex>
 struct Polisher {
@@ -44,60 +45,135 @@ struct Polisher {
   using Column = typename Team::Column;
   static constexpr double kEps = Lanes<double>::eps;
   static constexpr int kColumns =
-      Polynomial<Team>::kColumns + 3 * ComplexColumn<Team>::kColumns + 1;
+      Polynomial<Team>::kColumns + 4 * ComplexColumn<Team>::kColumns + 2;
+
+  // Without exponents, no underflow matters while the end coefficients, z and each product of
+  // distances are above this. Nothing overflows below its reciprocal.
+  static constexpr double kPlainFloor = 0x1p-500;
+
+  // Beyond this degree, the products of the distances between roots on a circle leave that range.
+  static constexpr int kLargestPlainDegree = 1024;
 
   Team team;
-  Polynomial<Team> p;
-  ComplexColumn<Team> rounding;  // each true coefficient is that of p times 1 + this
+  ComplexColumn<Team> coeffs;
+  Column moduli;
+  ComplexColumn<Team> rounding;  // each true coefficient is its double times 1 + this
   ComplexColumn<Team> roots;
-  Team for_sorting;  // may borrow the three columns below
+  Team for_sorting;  // may borrow the columns below
   ComplexColumn<Team> corrections;
   Column correction_errors;
+  Polynomial<Team> scaled;  // read only if some row needs it
+  bool is_rounded;
 
   PS_FN Polisher(Team whole, const PolishJob& job)
       : team(whole),
-        p(team),
+        coeffs(team),
+        moduli(team.column()),
         rounding(team),
         roots(team),
         for_sorting(team),
         corrections(team),
-        correction_errors(team.column()) {
-    p.template read<IsComplex>(team, job.coeffs);
-    read_points(team, job.starts, roots);
-    if (!job.rounding) return;
-    team.each_item(0, team.n + 1, [&](int k) {
-      rounding.set(k, as_complex(read_number<IsComplex>(team, job.rounding, team.n + 1, k)));
+        correction_errors(team.column()),
+        scaled(team),
+        is_rounded(job.rounding != nullptr) {
+    const int width = team.n + 1;
+    team.each_item(0, width, [&](int k) {
+      const auto a = read_number<IsComplex>(team, job.coeffs, width, k);
+      coeffs.set(k, as_complex(a));
+      moduli.set(k, modulus(a));
+      if (is_rounded)
+        rounding.set(k, as_complex(read_number<IsComplex>(team, job.rounding, width, k)));
     });
+    read_points(team, job.starts, roots);
   }
 
-  // Stores each root's correction and a bound on its error, and returns the row's crowding.
-  PS_FN S compute_corrections(bool is_rounded) const {
+  PS_FN Complex<V> low_part(int k, Complex<V> a) const {
+    return is_rounded ? a * spread(team, rounding.get(k)) : Complex<V>{};
+  }
+
+  // Nearly every row needs no exponents, and takes a third of the time without them.
+  PS_FN CorrectionTerms<V> plain_terms(Complex<V> z) const {
+    const int n = team.n;
+    const Complex<V> leading = spread(team, coeffs.get(n));
+    const V radius = square_root(squared(z));
+    DoubleDouble<Complex<V>> value{leading, low_part(n, leading)};
+    V bound = team.spread(moduli.get(n));
+    V least = smaller(radius, smaller(bound, team.spread(moduli.get(0))));
+    Distances<V> distances;
+    PS_UNROLL
+    for (int k = n - 1; k >= 0; --k) {
+      const Complex<V> a = spread(team, coeffs.get(k));
+      value = IsComplex ? multiply_add(value, z, {a}) : multiply_add(value, z, a.re);
+      if (is_rounded) value.low = value.low + low_part(k, a);
+      bound = fused(bound, radius, team.spread(moduli.get(k)));
+      distances.include(z - spread(team, roots.get(k)));
+      least = smaller(least, largest_part(distances.product));
+    }
+    const Complex<V> divisor = leading * distances.product;
+    const V size = largest_part(divisor);
+    const Mask<V> in_range =
+        smaller(least, size) > kPlainFloor && bound + taxicab(divisor) < 1 / kPlainFloor;
+    const V exponent = exponent_field(size);
+    return {value.rounded(), bound,           divisor * power_of_two(-exponent),
+            -exponent,       distances.gap(), in_range};
+  }
+
+  PS_FN CorrectionTerms<V> scaled_terms(Complex<V> z) const {
+    const int n = team.n;
+    const auto low_parts = [&](int k, Complex<V> a) { return low_part(k, a); };
+    const Evaluation<V> at = evaluate_accurately(team, scaled, z, low_parts);
+    Distances<V> distances;
+    V shift = at.exponent - team.spread(scaled.exponent.get(n));
+    PS_UNROLL
+    for (int k = 0; k < n; ++k) {
+      distances.include(z - spread(team, roots.get(k)));
+      const V carry = exponent_field(largest_part(distances.product));
+      distances.product = distances.product * power_of_two(-carry);
+      shift = shift - carry;
+    }
+    const Complex<V> divisor = spread(team, scaled.mantissa.get(n)) * distances.product;
+    return {at.value, at.bound, divisor, shift, distances.gap(), V{} == V{}};
+  }
+
+  // Stores the corrections of the wanted rows, with bounds on their errors. Returns each row's
+  // crowding, or -infinity if its terms were out of range.
+  template <class Terms>
+  PS_FN S store_corrections(Mask<S> wanted, Terms terms_at) const {
     const int n = team.n;
     const double noise = kHornerErrorFactor * squared((n + 1) * kEps);
-    const auto low_part = [&](int k, Complex<V> a) {
-      return is_rounded ? a * spread(team, rounding.get(k)) : Complex<V>{};
-    };
+    const Mask<V> is_wanted = spread_mask(team, wanted);
     V crowding{};
+    V out_of_range{};
     team.each_vector(0, n, [&](int j) {
-      // A real row's lower half plane repeats the arithmetic of the upper, to stay its mirror
-      // image.
+      // A real row's lower half plane repeats the arithmetic of the upper, to mirror it exactly.
       const Complex<V> root = roots.load(j);
       const Complex<V> z{root.re, IsComplex ? root.im : magnitude(root.im)};
-      const Evaluation<V> at = evaluate_accurately(team, p, z, low_part);
-      const Distances<V> distances = distances_from(team, roots, z);
-
-      const Complex<V> divisor = spread(team, p.mantissa.get(n)) * distances.product.mantissa;
-      const Complex<V> inverse = conjugate(divisor) * (1 / squared(divisor));
-      const V shift = at.exponent - team.spread(p.exponent.get(n)) - distances.product.exponent;
-      const Complex<V> w = times_power_of_two(at.value * inverse, shift);
-      const V value_error = times_power_of_two(at.bound * noise * taxicab(inverse), shift);
+      const CorrectionTerms<V> at = terms_at(z);
+      const Complex<V> inverse = conjugate(at.divisor) * (1 / squared(at.divisor));
+      const Complex<V> w = times_power_of_two(at.value * inverse, at.shift);
+      const V value_error = times_power_of_two(at.bound * noise * taxicab(inverse), at.shift);
       const V error = value_error + taxicab(w) * (kProductErrorFactor * n * kEps) + kUnderflowError;
 
-      corrections.store(j, select(root.im == z.im, w, conjugate(w)));
-      correction_errors.store(j, error);
-      crowding = team.within(j, n) ? crowding + (taxicab(w) + error) / distances.gap : crowding;
+      const Complex<V> correction{w.re, root.im == z.im ? w.im : -w.im};
+      corrections.store(j, select(is_wanted, correction, corrections.load(j)));
+      correction_errors.store(j, is_wanted ? error : correction_errors.load(j));
+      crowding = team.within(j, n) ? crowding + (taxicab(w) + error) / at.gap : crowding;
+      out_of_range = team.within(j, n) && !at.in_range ? splat<V>(1) : out_of_range;
     });
-    return team.total(crowding);
+    const S total = team.total(crowding);
+    return team.largest(out_of_range) == 0 ? total : -infinity<S>();
+  }
+
+  PS_FN S compute_corrections(const PolishJob& job, Mask<S> pending) const {
+    S crowding = -infinity<S>();
+    if (team.n <= kLargestPlainDegree)
+      crowding = store_corrections(every_row(team), [&](Complex<V> z) { return plain_terms(z); });
+    const Mask<S> needs_exponents = pending && crowding < 0;
+    if (!any(needs_exponents)) return crowding;
+    scaled.template read<IsComplex>(team, job.coeffs);
+    const S again =
+        store_corrections(needs_exponents, [&](Complex<V> z) { return scaled_terms(z); });
+    return needs_exponents ? again : crowding;
   }
 
   // Corrects the roots, and returns the rows in which they are then certified.
@@ -119,7 +195,7 @@ struct Polisher {
     Mask<S> pending = every_row(team);
     Mask<S> certified = no_row(team);
     for (int sweep = 0; sweep < kPolishSweeps && any(pending); ++sweep) {
-      const S crowding = compute_corrections(job.rounding != nullptr);
+      const S crowding = compute_corrections(job, pending);
       const Mask<S> accepted = correct(crowding) && pending;
       sort_pairs(for_sorting, roots.re, roots.im);
       if (any(accepted)) write_values(team, job.roots, accepted, root);

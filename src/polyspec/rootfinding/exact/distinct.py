@@ -45,6 +45,8 @@ def distinct_roots(numbers: Sequence[Any], bits: int) -> DistinctRoots:
             roots = merged(roots)
             if any(root.multiplicity > 1 for root in roots):
                 status = Status.AMBIGUOUS
+            if all(factor.polynomial.is_real for factor in factors):
+                roots = [_real_if_proved(root) for root in roots]
         if factorisation.zero_roots:
             roots.append(Root(acb(0), factorisation.zero_roots))
         return DistinctRoots(sorted(roots, key=functools.cmp_to_key(_compare)), status)
@@ -60,6 +62,12 @@ def _refined_apart(solved: list[FactorRoots], bits: int) -> list[Root]:
         if ran_out or len(solved) < 2 or len(merged(roots)) == len(roots):
             return roots
         bits *= 2
+
+
+def _real_if_proved(root: Root) -> Root:
+    """Narrow a ball that is its own mirror image, and holds just one root of a real polynomial."""
+    is_real = root.multiplicity == 1 and root.ball.imag.mid().is_zero()
+    return Root(acb(root.ball.real), 1) if is_real else root
 
 
 def _compare(first: Root, second: Root) -> int:

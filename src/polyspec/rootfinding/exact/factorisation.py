@@ -10,7 +10,7 @@ from flint import acb, arb, fmpz_poly
 from numpy.typing import NDArray
 
 from polyspec._core.exact_numbers import exact_parts
-from polyspec._core.python_numbers import Rescaling, decompose_row, round_rows, with_shifted_roots
+from polyspec._core.python_numbers import Rescaling, decompose_row, nonzero_powers, round_rows
 from polyspec._core.status import Status
 from polyspec.rootfinding.exact.limits import Budget
 from polyspec.rootfinding.exact.precision import power_of_two
@@ -49,7 +49,7 @@ def factorise(numbers: Sequence[Any], shift: int, root_bits: int, budget: Budget
         return Factorisation(zero_roots, squarefree_factors(p, budget))
 
     exact = [exact_parts("coeffs", number) for number in numbers]
-    powers = [k for k, number in enumerate(exact) if number.real or number.imag]
+    powers = nonzero_powers(exact)
     nonzero_part = slice(powers[0], powers[-1] + 1)
     n = powers[-1] - powers[0]
     root_error = None
@@ -58,7 +58,7 @@ def factorise(numbers: Sequence[Any], shift: int, root_bits: int, budget: Budget
         check_size(n + 1, bits)
         exact = [exact_parts("coeffs", number, bits) for number in numbers]
         root_error = power_of_two(-root_bits)
-    p = IntegerPolynomial.of(with_shifted_roots(exact[nonzero_part], shift))
+    p = IntegerPolynomial.of(exact[nonzero_part], shift)
     return Factorisation(powers[0], squarefree_factors(p, budget) if n else [], root_error)
 
 

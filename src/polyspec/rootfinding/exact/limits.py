@@ -61,8 +61,3 @@ def exact_messages() -> dict[Status, str]:
         f"eps; {remedy}, or pass exact=False to accept the roots of the rounded coefficients",
         Status.NO_CONVERGENCE: f"the roots need more than double precision; {remedy}",
     }
-
-
-def exact_remedy() -> str:
-    """Return the message of a row that was to be solved exactly, and is INACCURATE."""
-    return exact_messages()[Status.INACCURATE]

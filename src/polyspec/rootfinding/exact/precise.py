@@ -12,6 +12,7 @@ from polyspec._core.host import to_host
 from polyspec._core.inputs import as_numbers
 from polyspec._core.namespaces import ArrayLike
 from polyspec._core.polynomial_objects import unwrap_polynomials
+from polyspec._core.python_numbers import nonzero_powers
 from polyspec._core.results import ArrayResult
 from polyspec._core.status import ON_FAILURE, OnFailure, Status, report_failures
 from polyspec._kernels import public_function
@@ -143,7 +144,7 @@ def _solve(numbers: list[Any], bits: int) -> PreciseRoots:
         return PreciseRoots([], [], Status.NONFINITE)
     if any(number.radius for number in exact):
         raise ValueError("coeffs holds balls that are not exact; pass the mid() of each")
-    powers = [k for k, number in enumerate(exact) if number.real or number.imag]
+    powers = nonzero_powers(exact)
     if not powers:
         return PreciseRoots([], [], Status.ZERO_POLYNOMIAL)
     if powers[-1] > MAX_HOST_DEGREE:

@@ -1,7 +1,6 @@
 """Polynomials with Gaussian integer coefficients, and their squarefree factors."""
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -28,14 +27,23 @@ class IntegerPolynomial(NamedTuple):
     imag: fmpz_poly
 
     @classmethod
-    def of(cls, coeffs: Sequence[ExactComplex]) -> "IntegerPolynomial":
-        """Clear the denominators of finite coefficients, the last of which is not zero."""
-        parts = [Fraction(part) for a in coeffs for part in (a.real, a.imag)]
-        denominator = 1
-        for part in parts:
-            denominator = math.lcm(denominator, part.denominator)
-            check_size(len(coeffs), denominator.bit_length())
-        integers = [part.numerator * (denominator // part.denominator) for part in parts]
+    def of(cls, coeffs: Sequence[ExactComplex], shift: int) -> "IntegerPolynomial":
+        """Clear the denominators of finite coefficients, and divide the roots by ``2**shift``.
+
+        The last coefficient is not zero.
+        """
+        n = len(coeffs) - 1
+        ratios = [part.as_integer_ratio() for a in coeffs for part in (a.real, a.imag)]
+        common = fmpz(1)
+        for _, denominator in ratios:
+            common = common.lcm(denominator)
+            check_size(n + 1, common.bit_length())
+        check_size(n + 1, n * abs(shift))
+        exponents = [shift * (k if shift > 0 else k - n) for k in range(n + 1) for _ in range(2)]
+        integers = [
+            (common // denominator * numerator) << exponent
+            for (numerator, denominator), exponent in zip(ratios, exponents, strict=True)
+        ]
         p = cls(fmpz_poly(integers[::2]), fmpz_poly(integers[1::2]))
         leading_real, leading_imag = integers[-2:]
         if leading_imag == 0:
