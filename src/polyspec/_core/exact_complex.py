@@ -29,6 +29,14 @@ class ExactComplex:
         """Tell whether neither part is NaN or infinite."""
         return isinstance(self.real, Fraction) and isinstance(self.imag, Fraction)
 
+    def largest_part(self) -> Fraction | float:
+        """Return ``max(|real|, |imag|)``."""
+        return max(self.real, -self.real, self.imag, -self.imag)
+
+    def nearest(self) -> complex:
+        """Round both parts to doubles."""
+        return complex(self.real, self.imag)
+
 
 def check_exponent(name: str, exponent: float) -> None:
     """Refuse a number of about ``2**exponent`` if it is past the limit."""

@@ -4,7 +4,7 @@ import contextlib
 import math
 import sys
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import array_api_compat
 import numpy as np
@@ -48,6 +48,8 @@ class Batch(NamedTuple):
 
     def restore(self, result: Rows) -> Rows:
         """Give an array, or each array of a record, the caller's batch axes and array library."""
+        if type(result) is np.ndarray and self.owner is None:  # for the speed of one small call
+            return cast(Rows, result.reshape(self.shape + result.shape[1:]))
         return map_arrays(self._restore_array, result)
 
     def _restore_array(self, array: Array) -> Array:
@@ -195,9 +197,14 @@ def _to_device_of(name: str, array: Array, like: Array) -> Array:
     return array
 
 
+def is_native(value: object) -> bool:
+    """Tell whether a value is a NumPy array that needs no conversion."""
+    return type(value) is np.ndarray and value.dtype in _NATIVE_DTYPES
+
+
 def as_numbers(name: str, value: Any) -> Array:
     """Convert any argument to an array, without rounding it. See `holds_objects`."""
-    if type(value) is np.ndarray and value.dtype in _NATIVE_DTYPES:
+    if is_native(value):
         return value
     if type(value) is list and set(map(type, value)) in _PLAIN_ROWS:  # for the speed of one call
         return _unrounded(value, np.array(value))
@@ -267,7 +274,7 @@ def _unrounded(value: Sequence[Any], array: NDArray[Any]) -> NDArray[Any]:
 
 def to_floats(name: str, array: Array, rescaling: Rescaling = Rescaling.NONE) -> Array:
     """Convert what `as_numbers` gave to single or double precision."""
-    if type(array) is np.ndarray and array.dtype in _NATIVE_DTYPES:
+    if is_native(array):
         return array
     if holds_objects(array):
         return round_numbers(name, array, rescaling)

@@ -16,7 +16,7 @@ from polyspec._core.scaled_polynomial import ScaledPolynomial
 from polyspec._core.scaling import NO_EXPONENT
 from polyspec._core.split_complex import SplitComplex
 
-EXACT_INTEGER_LIMIT = 2**53
+EXACT_INTEGER_LIMIT = 2.0**53
 """Every integer up to this is a double."""
 
 _LARGEST_ROOT_EXPONENT = 960

@@ -4,7 +4,7 @@ import enum
 import os
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -195,15 +195,15 @@ def blank_failures(rows: Rows, status: Array) -> Rows:
 
 
 def report_failures(
-    status: Array, on_failure: OnFailure, messages: Callable[[], Mapping[Status, str]] = dict
+    status: Array, on_failure: OnFailure, messages: Mapping[Status, str] | None = None
 ) -> None:
     """Warn once, or raise, if any status is not OK. `status` has the shape of the batch.
 
-    A caller that knows a better remedy than a status's own gives a function that lists them.
+    A caller that knows a better remedy than a status's own gives it in `messages`.
     """
     if on_failure == "ignore" or not any_true(status):
         return
-    message = _describe_failures(to_host(status), {**_MESSAGES, **messages()})
+    message = _describe_failures(to_host(status), {**_MESSAGES, **(messages or {})})
     if on_failure == "raise":
         raise PolyspecError(message)
     warnings.warn(message, PolyspecWarning, stacklevel=_stacklevel_of_caller())

@@ -19,6 +19,8 @@ from polyspec._kernels.launcher import Launcher
 
 _SWITCH = "POLYSPEC_KERNELS"
 
+_cpu_launcher = functools.cache(cpu.CpuLauncher)
+
 # DLPack's kinds of device.
 _DLPACK_CPU = 1
 _DLPACK_CUDA = 2
@@ -41,16 +43,20 @@ def kernels_allowed() -> bool:
 
 def cpu_path() -> CpuPath:
     """Read ``POLYSPEC_KERNELS``: 0 for no kernels, 1 for the best, or an instruction set."""
-    choice = os.environ.get(_SWITCH) or "1"
+    return _chosen_path(os.environ.get(_SWITCH) or "1", cpu.TARGETS)
+
+
+@functools.cache
+def _chosen_path(choice: str, targets: tuple[str, ...]) -> CpuPath:
     if choice == "0":
         return CpuPath(None, f"{_SWITCH}=0 turns the kernels off")
-    if choice in cpu.TARGETS:
+    if choice in targets:
         return CpuPath(choice)
     if choice != "1":
-        allowed = ", ".join(["0", "1", *cpu.TARGETS])
+        allowed = ", ".join(["0", "1", *targets])
         raise ValueError(f"{_SWITCH} must be one of {allowed} on this machine, not {choice!r}")
-    if cpu.TARGETS:
-        return CpuPath(cpu.TARGETS[0])
+    if targets:
+        return CpuPath(targets[0])
     return CpuPath(
         None, f"the kernels did not load ({cpu.LOAD_FAILURE}); install GCC or Clang and reinstall"
     )
@@ -66,7 +72,7 @@ def launcher_for(array: Array, *, dense_order: int = 0) -> Launcher | None:
     target = cpu_path().target
     if target is None or dense_order > cpu.MAX_DENSE_ORDER:
         return None
-    return cpu.CpuLauncher(target)
+    return _cpu_launcher(target)
 
 
 def _device_launcher(array: Array) -> Launcher | None:

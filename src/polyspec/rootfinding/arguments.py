@@ -1,13 +1,15 @@
 """Reading a root finder's coefficients: which rows are exact, and the precision to solve in."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from polyspec._core.batching import in_chunks
 from polyspec._core.checks import check_coefficients
 from polyspec._core.host import any_true, significant_length, to_host
-from polyspec._core.inputs import Batch, as_numbers, holds_objects, to_batch, to_floats
+from polyspec._core.inputs import Batch, as_numbers, holds_objects, is_native, to_batch, to_floats
 from polyspec._core.namespaces import (
     Array,
     ArrayLike,
@@ -29,6 +31,9 @@ from polyspec._kernels import borrow
 from polyspec.rootfinding.exact.solve import ExactRows
 from polyspec.rootfinding.methods import Method
 from polyspec.rootfinding.window import AffineMap, has_window
+
+_FEW_ENTRIES = 32
+"""Up to this many, Python inspects an array faster than NumPy does."""
 
 _LOW_BITS = 2**16
 """Rounding changes a 64-bit integer by less than half of this."""
@@ -84,18 +89,20 @@ def read_polynomials(
             given = read_polynomials(name, value.coef, False, method, in_double=in_double)
             return given._replace(to_domain=AffineMap.of_window(value).after(given.to_domain))
         value = unwrap_polynomials(name, value, descending=descending)
-    numbers = as_numbers(name, value)
+    if not is_native(value):
+        numbers = as_numbers(name, value)
+        if holds_objects(numbers):
+            return _from_objects(name, _as_rows(name, numbers, descending), exact)
+        if is_integer(numbers):
+            batch = _where_doubles_are(_as_rows(name, numbers, descending))
+            return _from_integers(batch, exact is not False, not supports_double(numbers))
+        numbers = to_floats(name, numbers)
+    else:
+        numbers = value
 
-    if holds_objects(numbers):
-        return _from_objects(name, _as_rows(name, numbers, descending), exact)
-    if is_integer(numbers):
-        to_single = not supports_double(numbers)
-        batch = _where_doubles_are(_as_rows(name, numbers, descending))
-        return _from_integers(batch, exact is not False, to_single)
-
-    batch = _as_rows(name, to_floats(name, numbers), descending)
+    batch = _as_rows(name, numbers, descending)
     wanted = _typed_rows(value, batch.rows) if exact is None else exact
-    to_single = is_single(batch.rows) and (in_double or wanted is not False)
+    to_single = (in_double or wanted is not False) and is_single(numbers)
     if to_single:
         batch = _where_doubles_are(batch)
         batch = Batch(to_double(batch.rows), batch.shape, batch.owner)
@@ -117,6 +124,8 @@ def _is_exact_series(series: np.polynomial.Polynomial, exact: bool | None) -> bo
 
 
 def _as_rows(name: str, numbers: Array, descending: bool) -> Batch:
+    if type(numbers) is np.ndarray and numbers.ndim == 1:  # for the speed of one small call
+        return Batch(numbers[None, ::-1] if descending else numbers[None], ())
     batch = borrow(to_batch(name, numbers, ("n + 1",)))
     return Batch(reverse_rows(batch.rows), batch.shape, batch.owner) if descending else batch
 
@@ -144,15 +153,25 @@ def _from_objects(name: str, batch: Batch, exact: bool | None) -> Polynomials:
 
 def _from_integers(batch: Batch, exact: bool, to_single: bool) -> Polynomials:
     integers = batch.rows
-    if type(integers) is np.ndarray:  # in C order, which the kernels would otherwise copy it to
+    if type(integers) is np.ndarray:  # in C order, to which the kernels would otherwise copy it
         floats = integers.astype(np.float64, order="C")
     else:
         xp = namespace_of(integers)
         floats = xp.astype(integers, xp.float64)
-    rows = ExactRows(floats, floats)
-    if any_true(abs(floats) >= EXACT_INTEGER_LIMIT):
-        rows = ExactRows(floats, integers, _rounding(integers, floats))
+    if _may_be_rounded(floats):
+        rows = ExactRows(
+            floats, integers, in_chunks(_rounding, [integers, floats], floats.shape[1])
+        )
+    else:
+        rows = ExactRows(floats, floats)
     return Polynomials(Batch(floats, batch.shape, batch.owner), rows, exact, None, to_single)
+
+
+def _may_be_rounded(floats: Array) -> bool:
+    """Tell whether any of some whole numbers is so large that its neighbours are no doubles."""
+    if type(floats) is np.ndarray and floats.size <= _FEW_ENTRIES:
+        return bool(math.hypot(*floats.ravel().tolist()) >= EXACT_INTEGER_LIMIT)
+    return any_true(abs(floats) >= EXACT_INTEGER_LIMIT)
 
 
 def _rounding(integers: Array, floats: Array) -> Array:

@@ -1,6 +1,7 @@
 """Reducing any batch to groups of *regular* rows: finite, and nonzero at both ends."""
 
 import functools
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -99,6 +100,10 @@ def _is_one_regular_group(coeffs: Array) -> bool:
     """Tell whether a solver can take the rows as they are."""
     xp = namespace_of(coeffs)
     n = coeffs.shape[1] - 1
+    if type(coeffs) is np.ndarray and coeffs.shape[0] == 1 and coeffs.dtype.char == "d":
+        # For the speed of one small call. A sum that overflows only sends it the long way.
+        row = coeffs[0].tolist()
+        return row[0] != 0 and row[n] != 0 and math.isfinite(sum(row))
     both_ends = coeffs[:, ::n]
     conditions = [xp.isfinite(coeffs), both_ends]
     if is_complex(coeffs):

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from polyspec._core.checks import USE_AUTO, check_order
 from polyspec._core.namespaces import Array, is_single
-from polyspec._core.status import blank_failures, first_failure, replace_failures
+from polyspec._core.status import blank_failures, replace_failures
 from polyspec._kernels import Acceptance
 from polyspec.accuracy.internal import backward_error_rows
 from polyspec.companions.internal import companion_eigenvalue_rows
@@ -48,7 +48,7 @@ def solve_rows(
     ends, and not real in a complex dtype. That spares a pass over them, and a synchronisation.
 
     With `certify`, the roots of doubles are then polished, as those of ``coeffs * (1 + rounding)``.
-    A row whose roots that does not certify keeps them, and is INACCURATE.
+    A row that this does not certify is INACCURATE, or NO_CONVERGENCE if it has no roots to keep.
     """
     if method == "qr":
         check_order("coeffs", coeffs.shape[1] - 1, remedy=USE_AUTO)
@@ -74,7 +74,7 @@ class _RootFinder(NamedTuple):
         if not self.certify:
             return solved
         polished = polish_rows(coeffs, rounding, solved.roots, self.workers)
-        return SolvedRows(polished.values, first_failure(solved.status, polished.status))
+        return SolvedRows(polished.values, polished.status)
 
     def _solve_rounded(self, coeffs: Array, starts: Array | None) -> SolvedRows:
         """Apply the method, and keep its own measurement if it is the wanted one."""

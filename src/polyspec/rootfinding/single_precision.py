@@ -1,7 +1,11 @@
 """Rounding roots that were found in double precision to single."""
 
-from polyspec._core.batching import update_rows
-from polyspec._core.host import any_true
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polyspec._core.batching import in_chunks
 from polyspec._core.namespaces import SINGLE, Array, namespace_of, to_double
 from polyspec._core.split_complex import SplitComplex, sort_rows
 from polyspec._core.status import Status, blank_failures, fatal_status
@@ -15,22 +19,26 @@ _SMALLEST_SINGLE = SINGLE.tiny * SINGLE.eps
 
 def to_single(solved: SolvedRows) -> SolvedRows:
     """Round sorted rows of roots. Those that are not real stay so, and the rows stay sorted."""
-    xp = namespace_of(solved.roots)
-    roots = xp.astype(solved.roots, xp.complex64)
-    rounded = SolvedRows(roots, solved.status)
-    real = xp.real(roots)
-    imag = xp.imag(roots)
-    # Nearly every row is done now, so these tests are the cheapest that find the others.
-    out_of_order = (real[:, 1:] == real[:, :-1]) & (imag[:, 1:] < imag[:, :-1])
-    changed = abs(roots - solved.roots) > _LARGEST_CHANGE * abs(solved.roots)
-    changed = changed | ((imag == 0) & (xp.imag(solved.roots) != 0))
-    if not any_true(xp.concat([changed, out_of_order], axis=1)):
-        return rounded
-    needs_care = xp.any(changed, axis=1) | xp.any(out_of_order, axis=1)
-    return update_rows(rounded, needs_care, _round_with_care, [solved.roots, solved.status])
+    if type(solved.roots) is np.ndarray:
+        roots = _cast_if_in_range(solved.roots)
+        if roots is not None:
+            return SolvedRows(roots, solved.status)
+    return in_chunks(_round_rows, [solved.roots, solved.status], solved.roots.shape[1])
 
 
-def _round_with_care(roots: Array, status: Array) -> SolvedRows:
+@np.errstate(over="raise", under="raise")
+def _cast_if_in_range(roots: NDArray[Any]) -> NDArray[Any] | None:
+    """Take the short way, where NumPy's flags show that no part has left the range."""
+    try:
+        rounded = roots.astype(np.complex64)
+    except FloatingPointError:
+        return None
+    if np.count_nonzero(rounded[:, 1:] < rounded[:, :-1]):  # real parts that have become equal
+        rounded.sort(axis=1)
+    return rounded
+
+
+def _round_rows(roots: Array, status: Array) -> SolvedRows:
     xp = namespace_of(roots)
     z = SplitComplex.of(roots)
     vanishes = (z.im != 0) & (abs(z.im) < _SMALLEST_SINGLE)

@@ -168,7 +168,7 @@ def roots(
 
 def _real_if_possible(roots: Array) -> Array:
     if type(roots) is np.ndarray:  # whose attributes take a fifth of the time of its functions
-        return roots if any_true(roots.imag) else roots.real.copy()
+        return roots if roots.imag.nonzero()[0].size else roots.real.copy()
     xp = namespace_of(roots)
     if any_true(xp.imag(unflushed(roots))):
         return roots
@@ -209,7 +209,9 @@ def solve_given(
 
 def report(given: Polynomials, status: Array, on_failure: OnFailure) -> None:
     """Warn or raise, once, about the rows whose status is not OK."""
-    messages = dict if given.exact is False else exact_messages
+    if on_failure == "ignore" or not any_true(status):  # first, for the speed of one small call
+        return
+    messages = {} if given.exact is False else exact_messages()
     report_failures(given.batch.reshaped(status), on_failure, messages)
 
 

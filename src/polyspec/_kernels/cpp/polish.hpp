@@ -192,7 +192,8 @@ struct Polisher {
 
   PS_FN void solve(const PolishJob& job) const {
     const auto root = [&](int j) { return roots.get(j); };
-    Mask<S> pending = every_row(team);
+    Mask<S> pending = count_where(team, [&](int j) { return is_finite(roots.load(j)); }) == team.n;
+    const S failure = pending ? splat<S>(kInaccurate) : splat<S>(kNoConvergence);
     Mask<S> certified = no_row(team);
     for (int sweep = 0; sweep < kPolishSweeps && any(pending); ++sweep) {
       const S crowding = compute_corrections(job, pending);
@@ -202,8 +203,7 @@ struct Polisher {
       certified = certified || accepted;
       pending = pending && !accepted && crowding <= kLargestCrowding;
     }
-    const S status = certified ? splat<S>(kOk) : splat<S>(kInaccurate);
-    write_per_row(team, job.status, status, every_row(team));
+    write_per_row(team, job.status, certified ? splat<S>(kOk) : failure, every_row(team));
     if (all(certified)) return;
     read_points(team, job.starts, roots);
     write_values(team, job.roots, !certified, root);

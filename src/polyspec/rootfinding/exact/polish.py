@@ -23,7 +23,7 @@ from polyspec._core.namespaces import (
 from polyspec._core.scaled_polynomial import ScaledPolynomial
 from polyspec._core.scaling import times_power_of_two
 from polyspec._core.split_complex import Decomposed, SplitComplex, select, sort_rows
-from polyspec._core.status import Status, WithStatus, all_ok, flag
+from polyspec._core.status import Status, WithStatus, all_ok, flag, flag_nonfinite
 from polyspec._kernels import constants, launcher_for
 from polyspec.accuracy.internal import ENTRIES_PER_POINT, evaluate_accurately
 
@@ -33,7 +33,8 @@ def polish_rows(
 ) -> WithStatus:
     """Correct the roots of regular rows, whose true coefficients are ``coeffs * (1 + rounding)``.
 
-    A row that is not certified keeps its starts, and is INACCURATE.
+    A row that is not certified keeps its starts. It is INACCURATE, or NO_CONVERGENCE if
+    they are NaN.
     """
     launcher = launcher_for(coeffs)
     if launcher is not None:
@@ -58,7 +59,8 @@ def _polish_chunk(coeffs: Array, rounding: Array | None, starts: Array) -> WithS
     for _ in range(constants.POLISH_SWEEPS):
         arguments = [coeffs, rounding, progress.roots]
         progress = update_rows(progress, progress.pending, _sweep, arguments)
-    status = flag(all_ok(starts), ~progress.certified, Status.INACCURATE)
+    status = flag_nonfinite(all_ok(starts), starts, Status.NO_CONVERGENCE)
+    status = flag(status, ~progress.certified, Status.INACCURATE)
     return WithStatus(where_rows(progress.certified, progress.roots, starts), status)
 
 

@@ -122,7 +122,7 @@ def precise_roots(
     if not has_flint():
         raise ImportError(f"precise_roots returns FLINT's balls; {INSTALL_FLINT}")
     result = _solve(_as_numbers(coeffs), bits=math.ceil(digits * math.log2(10)))
-    report_failures(np.array(result.status, np.int8), on_failure, _MESSAGES.copy)
+    report_failures(np.array(result.status, np.int8), on_failure, _MESSAGES)
     return result
 
 
