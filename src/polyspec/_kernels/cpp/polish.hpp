@@ -54,6 +54,9 @@ struct Polisher {
   // Beyond this degree, the products of the distances between roots on a circle leave that range.
   static constexpr int kLargestPlainDegree = 1024;
 
+  // Stands for the error of a correction that has not been computed.
+  static constexpr double kMissing = -1;
+
   Team team;
   ComplexColumn<Team> coeffs;
   Column moduli;
@@ -135,16 +138,18 @@ struct Polisher {
     return {at.value, at.bound, divisor, shift, distances.gap(), V{} == V{}};
   }
 
-  // Stores the corrections of the wanted rows, with bounds on their errors. Returns each row's
-  // crowding, or -infinity if its terms were out of range.
+  PS_FN Mask<V> is_missing(int j) const { return correction_errors.load(j) == kMissing; }
+
+  // Stores the missing corrections whose terms are in range, with bounds on their errors. Returns
+  // their share of each row's crowding.
   template <class Terms>
-  PS_FN S store_corrections(Mask<S> wanted, Terms terms_at) const {
+  PS_FN S store_corrections(Terms terms_at) const {
     const int n = team.n;
     const double noise = kHornerErrorFactor * squared((n + 1) * kEps);
-    const Mask<V> is_wanted = spread_mask(team, wanted);
     V crowding{};
-    V out_of_range{};
     team.each_vector(0, n, [&](int j) {
+      const Mask<V> wanted = team.within(j, n) && is_missing(j);
+      if (!any(wanted)) return;
       // A real row's lower half plane repeats the arithmetic of the upper, to mirror it exactly.
       const Complex<V> root = roots.load(j);
       const Complex<V> z{root.re, IsComplex ? root.im : magnitude(root.im)};
@@ -154,26 +159,25 @@ struct Polisher {
       const V value_error = times_power_of_two(at.bound * noise * taxicab(inverse), at.shift);
       const V error = value_error + taxicab(w) * (kProductErrorFactor * n * kEps) + kUnderflowError;
 
+      const Mask<V> found = wanted && at.in_range;
       const Complex<V> correction{w.re, root.im == z.im ? w.im : -w.im};
-      corrections.store(j, select(is_wanted, correction, corrections.load(j)));
-      correction_errors.store(j, is_wanted ? error : correction_errors.load(j));
-      crowding = team.within(j, n) ? crowding + (taxicab(w) + error) / at.gap : crowding;
-      out_of_range = team.within(j, n) && !at.in_range ? splat<V>(1) : out_of_range;
+      corrections.store(j, select(found, correction, corrections.load(j)));
+      correction_errors.store(j, found ? error : correction_errors.load(j));
+      crowding = found ? crowding + (taxicab(w) + error) / at.gap : crowding;
     });
-    const S total = team.total(crowding);
-    return team.largest(out_of_range) == 0 ? total : -infinity<S>();
+    return team.total(crowding);
   }
 
+  // Stores every correction of the pending rows, and returns their crowding.
   PS_FN S compute_corrections(const PolishJob& job, Mask<S> pending) const {
-    S crowding = -infinity<S>();
+    const V marker = team.spread(pending ? splat<S>(kMissing) : S{});
+    team.each_vector(0, team.n, [&](int j) { correction_errors.store(j, marker); });
+    S crowding{};
     if (team.n <= kLargestPlainDegree)
-      crowding = store_corrections(every_row(team), [&](Complex<V> z) { return plain_terms(z); });
-    const Mask<S> needs_exponents = pending && crowding < 0;
-    if (!any(needs_exponents)) return crowding;
+      crowding = store_corrections([&](Complex<V> z) { return plain_terms(z); });
+    if (all(count_where(team, [&](int j) { return is_missing(j); }) == 0)) return crowding;
     scaled.template read<IsComplex>(team, job.coeffs);
-    const S again =
-        store_corrections(needs_exponents, [&](Complex<V> z) { return scaled_terms(z); });
-    return needs_exponents ? again : crowding;
+    return crowding + store_corrections([&](Complex<V> z) { return scaled_terms(z); });
   }
 
   // Corrects the roots, and returns the rows in which they are then certified.

@@ -7,7 +7,7 @@ from flint import acb, arb, ctx
 
 from polyspec.rootfinding.exact.isolation import IsolatedRoot, isolate, with_radius
 from polyspec.rootfinding.exact.limits import Budget, WorkLimitError
-from polyspec.rootfinding.exact.precision import BASE_BITS, evaluate, exponent_above, power_of_two
+from polyspec.rootfinding.exact.precision import BASE_BITS, Evaluator, exponent_above, power_of_two
 from polyspec.rootfinding.exact.squarefree import Factor, IntegerPolynomial
 
 _GUARD_BITS = 16
@@ -74,14 +74,15 @@ def _refined(p: IntegerPolynomial, root: IsolatedRoot, bits: int, budget: Budget
     wanted_radius = power_of_two(size - bits - 2)
     if root.ball.rad() <= wanted_radius:
         return root
-    derivative = p.derivative()
+    value_at = Evaluator(p, budget)
+    slope_at = Evaluator(p.derivative(), budget)
     point = root.ball.mid()
     known_bits = size - exponent_above(acb(root.ball.rad()))
     lost_bits = BASE_BITS
     while True:
         gain = max(min(known_bits, bits - known_bits), 0) + p.degree.bit_length() + _GUARD_BITS
-        value = evaluate(p, point, gain, known_bits + gain + lost_bits, budget)
-        slope = evaluate(derivative, point, gain, gain + lost_bits, budget)
+        value = value_at(point, gain, known_bits + gain + lost_bits)
+        slope = slope_at(point, gain, gain + lost_bits)
         lost_bits = max(lost_bits, slope.precision - gain + BASE_BITS)
         with ctx.workprec(gain + _GUARD_BITS):
             step = value.ball / slope.ball

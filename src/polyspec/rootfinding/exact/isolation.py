@@ -18,8 +18,8 @@ from polyspec._kernels import constants
 from polyspec.rootfinding.exact.limits import Budget, WorkLimitError
 from polyspec.rootfinding.exact.precision import (
     BASE_BITS,
+    Evaluator,
     Rounded,
-    evaluate,
     exponent_above,
     power_of_two,
 )
@@ -81,14 +81,14 @@ def isolate(p: IntegerPolynomial, starts: Sequence[acb], budget: Budget) -> Isol
     """Isolate the roots of a squarefree polynomial, none of which is zero, from nonzero starts."""
     n = p.degree
     jitter = _JITTER * np.exp(1j * golden_angles(n))
-    nodes = _Nodes(p, [(z + z * acb(e)).mid() for z, e in zip(starts, jitter, strict=True)])
+    nodes = _Nodes(p, budget, [(z + z * acb(e)).mid() for z, e in zip(starts, jitter, strict=True)])
     largest_exponent = -_CROWDING_BITS - math.log2(n)
     moved = np.arange(n)
     solved_nodes = list(nodes.points)
     equation = None
     try:
         while True:
-            nodes.evaluate(moved, budget)
+            nodes.evaluate(moved)
             equation = _secular_equation(nodes, budget)
             solved_nodes = list(nodes.points)
             unsettled = np.flatnonzero(~(equation.weight_exponents <= largest_exponent))
@@ -104,9 +104,10 @@ def isolate(p: IntegerPolynomial, starts: Sequence[acb], budget: Budget) -> Isol
 class _Nodes:
     """Exact points, each also as ``(high + low) * 2**exponent``, and the polynomial's values."""
 
-    def __init__(self, p: IntegerPolynomial, points: list[acb]) -> None:
+    def __init__(self, p: IntegerPolynomial, budget: Budget, points: list[acb]) -> None:
         n = len(points)
         self.p = p
+        self.evaluator = Evaluator(p, budget)
         self.points = points
         self.high = np.empty(n, complex)
         self.low = np.empty(n, complex)
@@ -115,7 +116,7 @@ class _Nodes:
         self.value_exponents = np.empty(n, np.int64)
         self.precisions = [0] * n
 
-    def evaluate(self, indices: Integers, budget: Budget) -> None:
+    def evaluate(self, indices: Integers) -> None:
         """Bring the arrays up to date for some points."""
         enough = BASE_BITS
         for j in indices.tolist():
@@ -128,7 +129,7 @@ class _Nodes:
             self.exponents[j] = exponent
 
             precision = (self.precisions[j] or enough) + _BITS_LOST_PER_ROUND
-            value = evaluate(self.p, point, _VALUE_BITS, precision, budget)
+            value = self.evaluator(point, _VALUE_BITS, precision)
             enough = value.precision
             self.precisions[j] = enough
             self.value_mantissas[j], self.value_exponents[j] = Rounded.of(value.ball)
@@ -138,9 +139,10 @@ class _Nodes:
         step_exponents = np.frexp(abs(displacements))[1] + unit_exponents
         precisions = np.maximum(self.exponents - step_exponents, 0) + DOUBLE.fraction_bits + 2
         for j in indices.tolist():
-            step = acb(displacements[j]) * power_of_two(unit_exponents[j])
-            with ctx.workprec(int(precisions[j])):
-                self.points[j] = (self.points[j] + step).mid()
+            ctx.prec = int(precisions[j])
+            step = acb(displacements[j]) * power_of_two(int(unit_exponents[j]))
+            self.points[j] = (self.points[j] + step).mid()
+        ctx.prec = BASE_BITS
 
 
 class _Decomposed(NamedTuple):

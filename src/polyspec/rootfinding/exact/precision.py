@@ -1,6 +1,7 @@
 """Working with FLINT's balls: their precision, their exponents, and polynomials at them."""
 
 import contextlib
+import functools
 import math
 import threading
 from collections.abc import Iterator
@@ -16,6 +17,8 @@ BASE_BITS = 128
 """The precision where no other is set. It is more than two doubles hold."""
 
 _WORD_BITS = 64
+
+_NO_EXPONENT = int(NO_EXPONENT)
 
 _CALL_WORK = 15_000
 _TERM_WORK = 60
@@ -33,6 +36,7 @@ def own_precision() -> Iterator[None]:
         yield
 
 
+@functools.lru_cache(maxsize=4096)
 def power_of_two(exponent: int) -> arb:
     """Return ``2**exponent``, exactly."""
     return arb((1, int(exponent)))
@@ -40,9 +44,9 @@ def power_of_two(exponent: int) -> arb:
 
 def exponent_above(z: acb) -> int:
     """Return the least e for which both parts of a ball's midpoint are below ``2**e``."""
-    largest = int(NO_EXPONENT)
-    for part in (z.real, z.imag):
-        mantissa, exponent = part.mid().man_exp()
+    largest = _NO_EXPONENT
+    middle = z.mid()
+    for mantissa, exponent in (middle.real.man_exp(), middle.imag.man_exp()):
         if mantissa:
             largest = max(largest, int(exponent) + mantissa.bit_length())
     return largest
@@ -68,28 +72,37 @@ class Value(NamedTuple):
     precision: int
 
 
-def evaluate(p: IntegerPolynomial, z: acb, accuracy: int, precision: int, budget: Budget) -> Value:
-    """Return p(z) to some bits of relative accuracy, raising the precision as far as that takes.
+class Evaluator:
+    """Evaluates one polynomial at exact points, and accounts for the work."""
 
-    The point has no radius, so a high enough precision makes even a zero exact.
-    """
-    while True:
-        budget.spend(_evaluation_work(p, precision))
-        with ctx.workprec(precision):
-            value = p.real(z) if p.is_real else p.real(z) + p.imag(z) * acb(0, 1)
-        known_bits = value.rel_accuracy_bits()
-        if known_bits >= accuracy:
-            spare_bits = 0 if value.is_exact() else known_bits - accuracy
-            return Value(value, precision - spare_bits)
-        # A ball that holds zero does not show how many bits are missing.
-        precision += accuracy - known_bits + _WORD_BITS if known_bits > 0 else precision
+    def __init__(self, p: IntegerPolynomial, budget: Budget) -> None:
+        self.budget = budget
+        self.real = p.real
+        self.imag = None if p.is_real else p.imag
+        self.terms = p.degree if p.is_real else 2 * p.degree
+        self.coefficient_words = 1 + p.bits / _WORD_BITS
 
+    def __call__(self, z: acb, accuracy: int, precision: int) -> Value:
+        """Return p(z) to some bits of relative accuracy, raising the precision as that requires.
 
-def _evaluation_work(p: IntegerPolynomial, precision: int) -> float:
-    """Estimate rectangular splitting: n products by a coefficient, and some sqrt(n) full ones."""
-    words = precision / _WORD_BITS
-    coefficient_words = min(words, 1 + p.bits / _WORD_BITS)
-    term = _TERM_WORK + _SCALAR_PRODUCT_WORK * words * math.sqrt(coefficient_words)
-    full_products = _FULL_PRODUCT_WORK * math.sqrt(p.degree) * words * math.sqrt(words)
-    parts = 1 if p.is_real else 2
-    return _CALL_WORK + parts * (p.degree * term + full_products)
+        The point has no radius, so a high enough precision makes even a zero exact.
+        """
+        while True:
+            self.budget.spend(self._work(precision))
+            ctx.prec = precision
+            value = self.real(z) if self.imag is None else self.real(z) + self.imag(z) * 1j
+            ctx.prec = BASE_BITS
+            known_bits = value.rel_accuracy_bits()
+            if known_bits >= accuracy:
+                spare_bits = 0 if value.is_exact() else known_bits - accuracy
+                return Value(value, max(precision - spare_bits, accuracy))
+            # A ball that holds zero does not show how many bits are missing.
+            precision += accuracy - known_bits + _WORD_BITS if known_bits > 0 else precision
+
+    def _work(self, precision: int) -> float:
+        """Estimate rectangular splitting: n products by a coefficient, and sqrt(n) full ones."""
+        words = precision / _WORD_BITS
+        scalar_product = words * math.sqrt(min(words, self.coefficient_words))
+        full_products = math.sqrt(self.terms * words) * words
+        term = _TERM_WORK + _SCALAR_PRODUCT_WORK * scalar_product
+        return _CALL_WORK + self.terms * term + _FULL_PRODUCT_WORK * full_products
