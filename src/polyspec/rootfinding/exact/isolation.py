@@ -54,7 +54,7 @@ _FAR_BITS = 200
 _FACTORS_PER_PRODUCT = 500
 """The product of this many mantissas is in range."""
 
-_ENTRY_WORK = 50
+_ENTRY_WORK = 70
 _CLOSE_PAIR_WORK = 5000
 _ROUND_WORK = 200_000
 """The work of forming an equation: for each entry, for each pair of close nodes, and once."""

@@ -9,10 +9,7 @@ MAX_HOST_DEGREE = 5000
 """Of a factor that needs high precision. Its secular equation takes 16 n**2 bytes."""
 
 MAX_HOST_BITS = 2**26
-"""The degree times the bits of the longest coefficient, once the denominators are cleared.
-
-Ctrl-C cannot stop FLINT's squarefree factorisation, which takes seconds at this size.
-"""
+"""The degree times the bits of the longest coefficient, once the denominators are cleared."""
 
 MAX_WORK = 60 * 10**9
 """For one polynomial, in estimated nanoseconds. Counting makes the outcome repeatable."""

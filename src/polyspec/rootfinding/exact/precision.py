@@ -20,10 +20,10 @@ _WORD_BITS = 64
 
 _NO_EXPONENT = int(NO_EXPONENT)
 
-_CALL_WORK = 15_000
-_TERM_WORK = 60
-_SCALAR_PRODUCT_WORK = 2
-_FULL_PRODUCT_WORK = 20
+_CALL_WORK = 25_000
+_TERM_WORK = 100
+_SCALAR_PRODUCT_WORK = 4
+_FULL_PRODUCT_WORK = 15
 """The work of an evaluation: once, for each term, and for each word of its two kinds of product."""
 
 _PRECISION_LOCK = threading.RLock()
@@ -104,5 +104,5 @@ class Evaluator:
         words = precision / _WORD_BITS
         scalar_product = words * math.sqrt(min(words, self.coefficient_words))
         full_products = math.sqrt(self.terms * words) * words
-        term = _TERM_WORK + _SCALAR_PRODUCT_WORK * scalar_product
+        term = _TERM_WORK + self.coefficient_words + _SCALAR_PRODUCT_WORK * scalar_product
         return _CALL_WORK + self.terms * term + _FULL_PRODUCT_WORK * full_products

@@ -36,8 +36,8 @@ _LARGEST_WEIGHT_EXPONENT = 200
 _LARGEST_STEP = 2.0**200
 """In units. A root that is farther away takes another equation."""
 
-_SWEEP_WORK = 50_000
-_ENTRY_WORK = 20
+_SWEEP_WORK = 100_000
+_ENTRY_WORK = 35
 """The work of a sweep: for each block, and for each of its entries."""
 
 

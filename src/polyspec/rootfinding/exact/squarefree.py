@@ -13,10 +13,14 @@ from polyspec.rootfinding.exact.limits import MAX_HOST_BITS, Budget, WorkLimitEr
 _FIRST_PRIME_BELOW = 2**62
 """FLINT's word-sized moduli allow this on every 64-bit platform."""
 
+_LARGEST_FOR_FLINT = 2**38
+"""FLINT's own factorisation, for real polynomials, takes a time of about the degree times the
+square of the bits, and Ctrl-C cannot stop it. This much is a second or so."""
+
 _PRIME_WORK = 5000
 """The work for each coefficient of factorising modulo a prime, and of lifting the result."""
 
-_REDUCTION_WORK_PER_BIT = 0.2
+_REDUCTION_WORK_PER_BIT = 0.1
 """The same for each bit of a coefficient."""
 
 
@@ -112,14 +116,14 @@ def check_size(length: int, bits: int) -> None:
 def squarefree_factors(p: IntegerPolynomial, budget: Budget) -> list[Factor]:
     """Split a polynomial into factors that share no root."""
     check_size(p.degree + 1, p.bits)
-    if not p.is_real:
-        return _gaussian_factors(p.primitive(), budget)
+    if not p.is_real or p.degree * p.bits**2 > _LARGEST_FOR_FLINT:
+        return _modular_factors(p.primitive(), budget)
     _, factors = p.real.factor_squarefree()
     return [Factor(IntegerPolynomial(f, p.imag), multiplicity) for f, multiplicity in factors]
 
 
-def _gaussian_factors(p: IntegerPolynomial, budget: Budget) -> list[Factor]:
-    """Factorise a primitive polynomial modulo more and more primes, which FLINT does not do.
+def _modular_factors(p: IntegerPolynomial, budget: Budget) -> list[Factor]:
+    """Factorise a primitive polynomial modulo more and more primes.
 
     The factors are squarefree and coprime because their images are, so checking their product
     proves the result. A prime that merges two roots gives other degrees, and restarts the lifting.
