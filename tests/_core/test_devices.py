@@ -103,6 +103,28 @@ def test_the_kernel_path_synchronises_as_documented(
 
 @needs_kernels
 @pytest.mark.parametrize("copies", [1, 200])
+def test_only_uncertified_integer_rows_go_to_the_host(copies, host_reads, device_kernels):
+    easy = [[-6, 11, -6, 1]] * copies
+    ps.polyroots(mover()(np.array(easy)))
+    assert host_reads == [1] * 4
+    host_reads.clear()
+    roots = ps.polyroots(mover()(np.array([*easy, [-1, 3, -3, 1]])))
+    assert max(host_reads) == 4
+    assert to_host(roots)[-1].tolist() == [1, 1, 1]
+
+
+@pytest.mark.parametrize("dtype", [np.int32, np.float32])
+def test_exact_rows_on_a_device_without_doubles(dtype):
+    move = mover("no_float64")
+    coeffs = move(np.array([[-1, 3, -3, 1], [-6, 11, -6, 1]], dtype))
+    result = ps.find_roots(coeffs, exact=True, initial=[0.9, 2.1, 2.9])
+    assert {field.device for field in vars(result).values()} == {coeffs.device}
+    assert result.roots.dtype == strict.complex64
+    assert to_host(result.roots).tolist() == [[1, 1, 1], [1, 2, 3]]
+
+
+@needs_kernels
+@pytest.mark.parametrize("copies", [1, 200])
 def test_irregular_rows_cost_one_more_synchronisation(copies, host_reads, device_kernels):
     coeffs = np.concatenate([COEFFS, [[0, 1, 1, 0], [1, 1, 1, 0], [np.nan, 1, 1, 1]]])
     call = dataclasses.replace(CALLS[0], arrays=(coeffs,), options={"on_failure": "ignore"})

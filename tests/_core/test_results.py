@@ -24,7 +24,8 @@ def result_of(call, move=np.asarray):
 
 @pytest.fixture(scope="module")
 def results():
-    return {type(result): result for result in map(result_of, CALLS + SEARCHES)}
+    found = [*map(result_of, CALLS + SEARCHES), ps.precise_roots([-2, 0, 1], 30)]
+    return {type(result): result for result in found}
 
 
 def fields_of(result):

@@ -74,6 +74,8 @@ def run_variant(variant, move):
         )
     roots = np.array([np.polynomial.polynomial.polyroots(row) for row in coeffs], complex)
     roots = move(roots * (1 + 1e-13))
+    if task == "polish":
+        return launcher.polish(move(coeffs), move(coeffs * 1e-17), roots, workers=1)
     if task == "errors":
         return launcher.coefficient_errors(move(coeffs), roots, workers=1)
     return launcher.residuals(move(coeffs), roots, with_condition=True, workers=1)
@@ -109,6 +111,9 @@ def test_agrees_with_the_cpu_kernel_in_any_thread_order(backend, variant):
         assert_same_bits(found, expected)
     elif task in ("residuals", "errors"):
         np.testing.assert_allclose(found, expected, 1e-6, 1e-25)
+    elif task == "polish":
+        assert not found.status.any()
+        np.testing.assert_allclose(found.values, expected.values, np.finfo(float).eps)
     elif task == "eigenvalues":
         assert not found.status.any()
         assert_same_sets(found.values, expected.values, root_tolerance)

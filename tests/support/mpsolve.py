@@ -2,6 +2,8 @@
 
 from fractions import Fraction
 
+import mpmath
+
 from tests.support import reference_data
 
 FOLDER = reference_data.FOLDER / "mpsolve"
@@ -30,3 +32,16 @@ def read(name):
         return [number() for _ in range(degree + 1)]
     terms = {int(next(tokens)): number() for _ in range(int(next(tokens)))}
     return [terms.get(k, (Fraction(), Fraction())) for k in range(degree + 1)]
+
+
+def names():
+    """Every polynomial; none if the data is absent."""
+    return list(reference_data.read_index("mpsolve/index.json"))
+
+
+def stored_roots(name):
+    """The roots, repeated by multiplicity, as mpmath numbers that are right to 19 digits."""
+    lines = (FOLDER / f"{name}.res").read_text().split("\n")
+    with mpmath.workdps(40):
+        pairs = [line.strip(" ()\r").split(",") for line in lines if line.strip()]
+        return [mpmath.mpc(*(mpmath.mpf(part.strip()) for part in pair)) for pair in pairs]

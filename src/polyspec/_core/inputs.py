@@ -49,7 +49,7 @@ class Batch(NamedTuple):
     def restore(self, result: Rows) -> Rows:
         """Give an array, or each array of a record, the caller's batch axes and array library."""
         if type(result) is np.ndarray and self.owner is None:  # for the speed of one small call
-            return cast(Rows, result.reshape(self.shape + result.shape[1:]))
+            return cast(Rows, self.reshaped(result))
         return map_arrays(self._restore_array, result)
 
     def _restore_array(self, array: Array) -> Array:

@@ -17,6 +17,7 @@ WITHOUT_ARRAYS = {
     "controller_permutation",
     "segre_from_weyr",
     "weyr_from_segre",
+    "precise_roots",
 }
 DEGREES = [1, 2, 4, 7]
 

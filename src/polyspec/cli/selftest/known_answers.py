@@ -18,6 +18,7 @@ from polyspec.cli.selftest.invariants import promised_error
 from polyspec.cli.selftest.samples import DTYPES, gaussian
 from polyspec.companions.internal import Bands
 from polyspec.montecarlo.internal import standard_normals
+from polyspec.rootfinding.internal import solve_rows
 
 _CPU_DEGREES = (4, 20, 100)
 """The CPU's kernels have closed forms at the first, and lanes that share a row at the last."""
@@ -36,6 +37,9 @@ _UNITY_TOLERANCE = 1e-14
 
 _PLANTED_CHANGE = 1e-6
 """The relative change in a constant term that the backward errors must measure."""
+
+_PLANTED_ROUNDING = 1e-12
+"""The relative change in the roots that the polish must make. It is far above the tolerance."""
 
 _MEASURE_RTOL = 1e-4
 """For errors and condition numbers. It allows for second-order terms and for rounded roots."""
@@ -73,10 +77,14 @@ def known_answer_checks(*, for_gpu: bool = False) -> Iterator[Check]:
     for dtype in ("float64", "complex128"):
         for n in degrees(dtype, "errors", "residuals"):
             yield from _backward_error_checks(n, dtype)
+        for n in degrees(dtype, "polish"):
+            run = functools.partial(_polish, n, dtype)
+            yield Check("polyroots", f"exact, degree {n}, {dtype}", run)
     if for_gpu:
         yield Check("polyroots", f"auto, degree {SEVERAL_BLOCKS_DEGREE}, float64", _high_degree)
         yield from _backward_error_checks(SEVERAL_BLOCKS_DEGREE, "float64")
     yield Check("polyroots", "auto, a tenfold root", _multiple_root)
+    yield Check("polyroots", "exact, 64-bit integers", _long_integers)
     yield Check("predicted_errors", "balancing, degree 10", _balancing)
     yield Check("montecarlo.sample", "normal numbers", _sampling)
 
@@ -186,6 +194,27 @@ def _multiple_root(like: Array) -> None:
     (roots,) = _twice(ps.polyroots, np.array([binomials]), like)
     error = abs(math.fsum([*roots.real, n])) / n
     require(error <= promised_error(n, float), f"the sum of the roots is off by {error:.1e}")
+
+
+def _polish(n: int, dtype: str, like: Array) -> None:
+    """Certify the roots of ``z**n - c``, with no help from the host, where c was rounded to 1."""
+    coeffs = _power_minus_one(n, dtype) * (1j if dtype == "complex128" else 1)
+    rounding = np.zeros_like(coeffs)
+    rounding[0, 0] = n * _PLANTED_ROUNDING
+    solved = solve_rows(
+        from_host(coeffs, like), "auto", None, certify=True, rounding=from_host(rounding, like)
+    )
+    require(to_host(solved.status) == ps.Status.OK, "the roots were not certified")
+    expected = _roots_of_unity(n)[None, :] * (1 + _PLANTED_ROUNDING)
+    _require_same_sets(to_host(solved.roots), expected, _UNITY_TOLERANCE)
+
+
+def _long_integers(like: Array) -> None:
+    """Solve for two roots that rounding the coefficients to doubles would move."""
+    root = 3**19
+    coeffs = np.array([[root * (root + 1), -2 * root - 1, 1]], np.int64)
+    found = _twice(ps.polyroots, coeffs, like)
+    require(found == [root, root + 1], "integer roots are not exact")
 
 
 def _balancing(like: Array) -> None:

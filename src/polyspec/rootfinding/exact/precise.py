@@ -1,8 +1,9 @@
 """`precise_roots`: the distinct roots of one polynomial, to any number of digits."""
 
+import importlib
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from polyspec.rootfinding.exact.limits import (
 )
 
 if TYPE_CHECKING:
-    from flint import acb
+    from flint import acb, arb
 
 _MESSAGES = {
     Status.INACCURATE: "the balls are kept, and together they hold every root, but the work limit "
@@ -43,8 +44,9 @@ class PreciseRoots(ArrayResult):
     Attributes
     ----------
     roots : list of flint.acb
-        Disjoint balls, each of which holds one distinct root, sorted by real part and then by
-        imaginary part. With real coefficients, a real root's imaginary part is exactly zero.
+        Disjoint balls, each of which holds one distinct root, sorted by real part, and by imaginary
+        part where the real parts overlap. With real coefficients, a real root's imaginary part is
+        exactly zero.
     multiplicities : list of int
         They add up to the degree.
     status : Status
@@ -65,13 +67,43 @@ class PreciseRoots(ArrayResult):
     multiplicities: list[int]
     status: Status
 
+    # FLINT's balls cannot be pickled, and its == is false for every one that has a radius.
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, PreciseRoots):
             return NotImplemented
-        # FLINT's own == is false for every ball that has a radius.
-        same_counts = (self.multiplicities, self.status) == (other.multiplicities, other.status)
-        pairs = zip(self.roots, other.roots, strict=False)
-        return same_counts and all(a.contains(b) and b.contains(a) for a, b in pairs)
+        if (self.multiplicities, len(self.roots)) != (other.multiplicities, len(other.roots)):
+            return False
+        same_centres = all(a.mid() == b.mid() for a, b in zip(self.roots, other.roots, strict=True))
+        return same_centres and bool(self.status == other.status)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        parts = [(_Interval.of(ball.real), _Interval.of(ball.imag)) for ball in self.roots]
+        return _from_intervals, (parts, self.multiplicities, self.status)
+
+
+class _Interval(NamedTuple):
+    """A real ball. Each field is a mantissa and an exponent, or None for infinity."""
+
+    middle: tuple[int, ...]
+    radius: tuple[int, ...] | None
+
+    @classmethod
+    def of(cls, ball: "arb") -> "_Interval":
+        radius = tuple(map(int, ball.rad().man_exp())) if ball.is_finite() else None
+        return cls(tuple(map(int, ball.mid().man_exp())), radius)
+
+
+def _from_intervals(
+    parts: list[tuple[_Interval, _Interval]], multiplicities: list[int], status: Status
+) -> PreciseRoots:
+    flint = importlib.import_module("flint")
+
+    def ball(interval: _Interval) -> Any:
+        return flint.arb(interval.middle, interval.radius or math.inf)
+
+    roots = [flint.acb(ball(real), ball(imag)) for real, imag in parts]
+    return PreciseRoots(roots, multiplicities, status)
 
 
 @public_function
