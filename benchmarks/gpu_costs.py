@@ -260,6 +260,23 @@ def other_rows(report: Report) -> None:
             report.compare(label, families.draw_batch(family, count))
 
 
+def integer_rows(report: Report) -> None:
+    """Print the cost of solving integers exactly, over that of the same rows as floats."""
+    print("\nIntegers, over the same rows as floats")
+    ours = report.versions[0]
+    for n in 4, 10, 20, 50, 100:
+        floats = np.ceil(gaussian_rows(n, row_count(n) // 4) * 1e9)
+        counts = []
+        for rows in floats.astype(np.int64), floats:
+            ours.start("auto", rows)
+            counts.append(ours.finish())
+        exact, rounded = (Slots(each.fp64_slots, each.slots) for each in counts)
+        ratio = exact.over(rounded)
+        agrees = np.allclose(counts[0].answer, ps.polyroots(floats, exact=True), 2.0**-51, 0)
+        verdict = report.score.verdict(agrees, "the CPU's roots")
+        print(f"    degree {n}, FP64: {ratio.fp64:.2f}; all: {ratio.all:.2f}; {verdict}")
+
+
 def other_matrices(report: Report) -> None:
     """Print the cases of the QR algorithm that have no target."""
     report.heading("The QR algorithm")
@@ -279,6 +296,7 @@ SECTIONS = {
     "hard": hard_row_targets,
     "scan": scan_target,
     "others": other_rows,
+    "integers": integer_rows,
     "qr": other_matrices,
 }
 

@@ -232,7 +232,10 @@ def holds_objects(array: Array) -> bool:
 def _masked_as_nan(name: str, value: Any) -> Any:
     """Put NaN for masked entries, so that their rows fail and are not solved with hidden data."""
     if np.ma.is_masked(value):
-        return np.where(value.mask, np.nan, _as_numpy(name, value.data))
+        data = _as_numpy(name, value.data)
+        if is_integer(data) and (abs(data.astype(float)) >= EXACT_INTEGER_LIMIT).any():
+            data = data.astype(object)
+        return np.where(value.mask, np.nan, data)
     if isinstance(value, list | tuple):
         return [_masked_as_nan(name, item) for item in value]
     return value

@@ -22,6 +22,8 @@ EXACT_INTEGER_LIMIT = 2.0**53
 _LARGEST_ROOT_EXPONENT = 960
 """A change of variable must leave the Newton polygon's roots within 2**this of 1, either way."""
 
+_INTEGER_TYPES = (int, np.integer, np.bool_)
+
 _as_ints = np.frompyfunc(int, 1, 1)
 
 
@@ -108,7 +110,9 @@ def is_typed_integer(number: object) -> bool:
         return all(
             p.is_integer() and abs(p) < EXACT_INTEGER_LIMIT for p in (number.real, number.imag)
         )
-    return isinstance(number, int | np.integer) and abs(int(number)) < EXACT_INTEGER_LIMIT
+    if type(number) is np.ndarray:  # with no axes
+        number = number[()]
+    return isinstance(number, _INTEGER_TYPES) and abs(int(number)) < EXACT_INTEGER_LIMIT
 
 
 def means_itself(given: Sequence[object] | NDArray[Any], exact: list[ExactComplex]) -> bool:

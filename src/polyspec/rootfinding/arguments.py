@@ -1,6 +1,7 @@
 """Reading a root finder's coefficients: which rows are exact, and the precision to solve in."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,7 +102,7 @@ def read_polynomials(
         numbers = value
 
     batch = _as_rows(name, numbers, descending)
-    wanted = _typed_rows(value, batch.rows) if exact is None else exact
+    wanted = _typed_rows(value, batch) if exact is None else exact
     to_single = (in_double or wanted is not False) and is_single(numbers)
     if to_single:
         batch = _where_doubles_are(batch)
@@ -183,35 +184,38 @@ def _rounding(integers: Array, floats: Array) -> Array:
     return difference / xp.where(floats == 0, 1.0, floats)
 
 
-def _typed_rows(value: Any, rows: Array) -> bool | NDArray[np.bool_]:
-    """Find the rows of integers in nested lists that NumPy has made floats of."""
-    if not isinstance(value, list | tuple) or type(rows) is not np.ndarray or not rows.size:
+def _typed_rows(value: Any, batch: Batch) -> bool | NDArray[np.bool_]:
+    """Find the rows of integers that became floats beside their neighbours, or beside a mask."""
+    rows = batch.rows
+    if type(value) is np.ndarray or type(rows) is not np.ndarray or not rows.size:
         return False
-    if rows.shape[0] == 1 and not isinstance(value[0], list | tuple | np.ndarray):
-        return rows.dtype.char == "D" and all(map(is_typed_integer, value))
+    if not isinstance(value, list | tuple):
+        return isinstance(value, np.ma.MaskedArray) and is_integer(np.asarray(value))
+    if not batch.shape:
+        return all(map(is_typed_integer, value))
     # Each test is dearer than the last, and the first rules out most floats.
-    typed: NDArray[np.bool_] = (rows[:, 0] == rows[:, 0].round()) & (
-        rows[:, -1] == rows[:, -1].round()
-    )
+    typed: NDArray[np.bool_] = _is_whole(rows[:, 0]) & _is_whole(rows[:, -1])
     if typed.any():
-        typed &= (rows == rows.round()).all(axis=1)
+        typed &= _is_whole(rows).all(axis=1)
     if typed.any():
-        typed &= np.fromiter(map(_is_typed_row, _rows_of(value)), bool, rows.shape[0])
+        typed &= np.fromiter(_marks_of_typed_rows(value, len(batch.shape)), bool, rows.shape[0])
     return _all_none_or_some(typed)
 
 
-def _rows_of(value: Any) -> list[Any]:
-    """Return the innermost lists or arrays of nested ones."""
-    rows = list(value)
-    while np.ndim(rows[0]) > 1:
-        rows = [row for group in rows for row in group]
-    return rows
+def _is_whole(values: NDArray[Any]) -> Any:
+    return values == values.round()
 
 
-def _is_typed_row(row: Any) -> bool:
-    if isinstance(row, np.ndarray):
-        return is_integer(row)
-    return all(map(is_typed_integer, row))
+def _marks_of_typed_rows(value: Any, batch_ndim: int) -> Iterator[bool]:
+    """Tell of each row, in nested lists or the arrays within them, if it has only integers."""
+    if not isinstance(value, list | tuple):
+        array = np.asarray(value)
+        yield from [is_integer(array)] * math.prod(array.shape[:-1])
+    elif batch_ndim == 0:
+        yield all(map(is_typed_integer, value))
+    else:
+        for item in value:
+            yield from _marks_of_typed_rows(item, batch_ndim - 1)
 
 
 def _all_none_or_some(marks: NDArray[np.bool_]) -> bool | NDArray[np.bool_]:

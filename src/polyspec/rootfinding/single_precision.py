@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from polyspec._core.batching import in_chunks
 from polyspec._core.namespaces import SINGLE, Array, namespace_of, to_double
 from polyspec._core.split_complex import SplitComplex, sort_rows
-from polyspec._core.status import Status, blank_failures, fatal_status
+from polyspec._core.status import Status, blank_failures, fatal_status, flag
 from polyspec.rootfinding.degrees import SolvedRows
 
 _LARGEST_CHANGE = 3 * SINGLE.eps
-"""A root that rounding changes by more than this share has overflowed or underflowed."""
+"""A root that rounding changes by more than this share is subnormal, or out of range."""
 
 _SMALLEST_SINGLE = SINGLE.tiny * SINGLE.eps
 
@@ -45,6 +45,8 @@ def _round_rows(roots: Array, status: Array) -> SolvedRows:
     z = SplitComplex(z.re, xp.where(vanishes, xp.sign(z.im) * _SMALLEST_SINGLE, z.im))
     rounded = z.map(lambda part: xp.astype(part, xp.float32))
     change = (rounded.map(to_double) - z).modulus()
-    out_of_range = xp.any(change > _LARGEST_CHANGE * abs(roots), axis=1)
-    status = xp.where(out_of_range, int(Status.OUT_OF_RANGE), status)
+    lost_digits = xp.any(change > _LARGEST_CHANGE * abs(roots), axis=1)
+    lost_roots = xp.any((change >= abs(roots)) & (change > 0), axis=1)
+    status = flag(status, lost_digits, Status.INACCURATE)
+    status = xp.where(lost_roots, int(Status.OUT_OF_RANGE), status)
     return SolvedRows(blank_failures(sort_rows(rounded).join(), fatal_status(status)), status)

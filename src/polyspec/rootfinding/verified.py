@@ -18,6 +18,10 @@ from polyspec.rootfinding.arguments import Polynomials, read_ascending
 from polyspec.rootfinding.evidence import gather_evidence
 from polyspec.rootfinding.methods import ErrorReport, Method
 from polyspec.rootfinding.solvers import check_options, report, solve_given
+from polyspec.rootfinding.window import has_window
+
+_SUM_ROUNDING = 2.0**-20
+"""Covers the rounding of a radius plus a distance, in either precision."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -139,6 +143,8 @@ def find_roots(
         status = mapped.status
         discs = map_arrays(lambda field: np.take_along_axis(field, mapped.order, axis=1), discs)
         discs = discs._replace(radius=given.to_domain.map_radii(discs.radius, roots))
+    if uncertainty and has_window(coeffs) and given.exact:
+        discs = discs._replace(radius=_radii_in_window(coeffs, roots, uncertainty, workers))
     fatal = status if given.exact is False else fatal_status(status)
     discs = blank_failures(discs, fatal)
     report(given, status, on_failure)
@@ -157,6 +163,18 @@ def find_roots(
         status=status,
     )
     return given.batch.restore(result)
+
+
+def _radii_in_window(
+    series: np.polynomial.Polynomial, roots: Array, uncertainty: float, workers: int | None
+) -> Array:
+    """Cover an uncertainty in the stored coefficients of a series that was expanded."""
+    stored = find_roots(
+        series, uncertainty=uncertainty, workers=workers, on_failure="ignore", exact=False
+    )
+    distances = np.where(roots == stored.roots, 0, abs(roots - stored.roots))
+    radii = (stored.radius + distances) * (1 + _SUM_ROUNDING)
+    return np.where(np.isnan(radii), np.inf, radii).astype(roots.real.dtype)
 
 
 def _as_starts(initial: ArrayLike, given: Polynomials, method: Method) -> Array:

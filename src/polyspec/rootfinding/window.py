@@ -83,10 +83,14 @@ class AffineMap:
         images = points.copy()
         out_of_range = np.zeros(points.shape, bool)
         precision = precision_of(points)
+        smallest = precision.tiny * precision.eps
         for index in zip(*np.nonzero(np.isfinite(points) & self.moves()), strict=True):
             row = index[0]
             exact = self.offset[row] + self.scale[row] * _exact(points[index])
-            images[index] = complex(_nearest(exact.re), _nearest(exact.im))
+            imag = _nearest(exact.im)
+            if 0 < abs(exact.im) < smallest:  # a root that is not real stays so
+                imag = math.copysign(smallest, imag)
+            images[index] = complex(_nearest(exact.re), imag)
             size = max(abs(exact.re), abs(exact.im))
             out_of_range[index] = size > precision.huge or 0 < size < precision.tiny
         return Images(images, out_of_range)

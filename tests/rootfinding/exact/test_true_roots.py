@@ -88,12 +88,20 @@ def test_coefficients_that_no_scaling_brings_into_range():
         ps.polyroots(coeffs, exact=False)
 
 
-@pytest.mark.parametrize("root", [10**400, Fraction(1, 10**400), Fraction(1, 10**320)])
+@pytest.mark.parametrize("root", [10**400, Fraction(1, 10**400)])
 @pytest.mark.parametrize("others", [[], [1, 1]])
 def test_a_root_that_no_double_holds_is_flagged(root, others):
     result = ps.find_roots(from_roots([root, *others]), on_failure="ignore")
     assert result.status == ps.Status.OUT_OF_RANGE
     assert np.isnan(result.roots).all()
+
+
+def test_a_subnormal_root_is_kept_and_flagged_if_it_has_lost_digits():
+    assert_right(ps.polyroots([1, 13 * 10**307]), [Fraction(-1, 13 * 10**307)])
+    with pytest.warns(ps.PolyspecWarning, match="INACCURATE.*underflowed"):
+        result = ps.find_roots(from_roots([Fraction(1, 10**310), Fraction(10**10, 3)]))
+    assert result.roots.tolist() == [1e-310, 1e10 / 3]
+    assert (result.radius <= [1e-320, 1e-5]).all()
 
 
 def test_lists_of_other_libraries_numbers_and_of_arrays():
@@ -125,6 +133,12 @@ def test_a_pair_stays_off_the_axis_however_close_it_is():
         assert result.roots.real.tolist() == [1, 1, 1]
         assert np.sign(result.roots.imag).tolist() == [-1, 0, 1]
         assert result.is_real.tolist() == [False, True, False]
+
+
+def test_a_pair_stays_off_the_axis_when_the_variable_is_scaled():
+    size = Fraction(1, 10**300)
+    result = ps.find_roots(from_roots([(size, size / 10**50), (size, -size / 10**50), 2 * size]))
+    assert result.is_real.tolist() == [False, False, True]
 
 
 def test_roots_on_the_axes_are_exactly_there():
@@ -221,6 +235,28 @@ def test_a_row_of_a_list_is_exact_whatever_its_neighbours(neighbour):
     for index, row in enumerate(rows[:2]):
         assert_same_bits(together.roots[0, index], ps.polyroots(row))
     assert_same_bits(together.radius[0, 0], ps.find_roots(rows[0]).radius)
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+def test_integers_that_numpy_would_make_floats_of():
+    triple = [-1, 3, -3, 1]
+    big = 2**60 + 1
+    for one in (np.uint64(1), np.array(1), np.True_):
+        assert ps.polyroots([*triple[:3], one]).tolist() == [1, 1, 1]
+        assert ps.polyroots([[*triple[:3], one], [0.5] * 4])[0].tolist() == [1, 1, 1]
+    for scale in (1, big):
+        masked = np.ma.array(np.array([triple, triple]) * scale, mask=[[0] * 4, [0, 0, 1, 0]])
+        assert ps.polyroots(masked, on_failure="ignore")[0].tolist() == [1, 1, 1]
+    roots = ps.polyroots([np.matrix([triple]), np.matrix([triple], float)])
+    assert roots[0, 0].tolist() == [1, 1, 1]
+    assert_same_bits(roots[1, 0], ps.polyroots(triple, exact=False))
+
+
+def test_an_uncertainty_refers_to_the_coefficients_that_a_series_stores():
+    series = np.polynomial.Polynomial([Fraction(1), 1], domain=[0, 4])
+    result = ps.find_roots(series, uncertainty=1e-3)
+    assert result.roots.tolist() == [0]
+    assert result.radius[0] == pytest.approx(2 * (1.001 / 0.999 - 1), rel=0.1)
 
 
 def test_a_window_does_not_cost_a_small_root_its_digits():

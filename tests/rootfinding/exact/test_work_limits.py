@@ -1,10 +1,12 @@
 """Exact rows that cannot be certified: past a limit, without python-flint, or interrupted."""
 
+import itertools
 import signal
 import subprocess
 import sys
 import textwrap
 from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
 
 import flint
 import numpy as np
@@ -12,8 +14,9 @@ import pytest
 
 import polyspec as ps
 from polyspec.rootfinding.exact import host, limits, secular, squarefree
+from polyspec.rootfinding.exact import precision as precision_module
 from tests.support.compare import assert_conjugate_symmetric
-from tests.support.planted import from_roots, wilkinson
+from tests.support.planted import assert_right, from_roots, relative_errors, wilkinson
 
 
 @pytest.mark.parametrize(
@@ -95,3 +98,19 @@ def test_ctrl_c_stops_the_host_and_leaves_it_usable(monkeypatch):
     with ThreadPoolExecutor(3) as pool:
         for roots in pool.map(ps.polyroots, [wilkinson(40)] * 6):
             assert roots.tolist() == list(range(1, 41))
+
+
+def test_another_thread_may_change_flints_precision(monkeypatch):
+    class Contested:
+        """Stands for the context, in which every third setting is overwritten at once."""
+
+        turns = itertools.count()
+        workprec = flint.ctx.workprec
+
+        def __setattr__(self, name, bits):
+            flint.ctx.prec = bits if next(self.turns) % 3 else 10
+
+    monkeypatch.setattr(precision_module, "ctx", Contested())
+    expected = [Fraction(k, 3) for k in range(1, 31)] + [1 + Fraction(1, 10**30)]
+    assert_right(ps.polyroots(from_roots(expected)), expected)
+    assert max(relative_errors(ps.precise_roots(from_roots(expected), 50).roots, expected)) < 1e-50

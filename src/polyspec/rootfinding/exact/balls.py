@@ -5,9 +5,15 @@ from typing import NamedTuple
 
 from flint import acb, arb, ctx
 
-from polyspec.rootfinding.exact.isolation import IsolatedRoot, isolate, with_radius
+from polyspec.rootfinding.exact.isolation import IsolatedRoot, isolate
 from polyspec.rootfinding.exact.limits import Budget, WorkLimitError
-from polyspec.rootfinding.exact.precision import BASE_BITS, Evaluator, exponent_above, power_of_two
+from polyspec.rootfinding.exact.precision import (
+    BASE_BITS,
+    Evaluator,
+    exponent_above,
+    power_of_two,
+    with_radius,
+)
 from polyspec.rootfinding.exact.squarefree import Factor, IntegerPolynomial
 
 _GUARD_BITS = 16
@@ -107,7 +113,16 @@ def merged(roots: list[Root]) -> list[Root]:
         while touching := [other for other in disjoint if other.ball.overlaps(root.ball)]:
             other = touching[0]
             disjoint = [kept for kept in disjoint if kept is not other]
-            with ctx.workprec(max(root.ball.bits(), other.ball.bits()) + BASE_BITS):
-                root = Root(root.ball.union(other.ball), root.multiplicity + other.multiplicity)
+            root = Root(_union(other.ball, root.ball), root.multiplicity + other.multiplicity)
         disjoint.append(root)
     return disjoint
+
+
+def _union(first: acb, second: acb) -> acb:
+    """Return a ball that holds two, with the midpoint of the first."""
+
+    def join(a: arb, b: arb) -> arb:
+        reach = max(a.rad(), abs(b - a.mid()).upper())
+        return arb(a.mid(), reach)
+
+    return acb(join(first.real, second.real), join(first.imag, second.imag))

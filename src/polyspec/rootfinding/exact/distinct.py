@@ -1,6 +1,5 @@
 """Disjoint balls around the distinct roots of one polynomial, in order."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -49,7 +48,7 @@ def distinct_roots(numbers: Sequence[Any], bits: int) -> DistinctRoots:
                 roots = [_real_if_proved(root) for root in roots]
         if factorisation.zero_roots:
             roots.append(Root(acb(0), factorisation.zero_roots))
-        return DistinctRoots(sorted(roots, key=functools.cmp_to_key(_compare)), status)
+        return DistinctRoots(_in_order(roots), status)
 
 
 def _refined_apart(solved: list[FactorRoots], bits: int) -> list[Root]:
@@ -70,9 +69,11 @@ def _real_if_proved(root: Root) -> Root:
     return Root(acb(root.ball.real), 1) if is_real else root
 
 
-def _compare(first: Root, second: Root) -> int:
-    """Order by real part, and by imaginary part where the real parts may be equal."""
-    for a, b in ((first.ball.real, second.ball.real), (first.ball.imag, second.ball.imag)):
-        if not a.overlaps(b):
-            return -1 if a < b else 1
-    return 0
+def _in_order(roots: list[Root]) -> list[Root]:
+    """Sort by real part, and by imaginary part in each run whose real parts may be equal."""
+    runs: list[list[Root]] = []
+    for root in sorted(roots, key=lambda root: root.ball.real.mid()):
+        if not runs or not all(root.ball.real.overlaps(other.ball.real) for other in runs[-1]):
+            runs.append([])
+        runs[-1].append(root)
+    return [root for run in runs for root in sorted(run, key=lambda root: root.ball.imag.mid())]

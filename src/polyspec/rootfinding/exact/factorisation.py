@@ -13,7 +13,7 @@ from polyspec._core.exact_numbers import exact_parts
 from polyspec._core.python_numbers import Rescaling, decompose_row, nonzero_powers, round_rows
 from polyspec._core.status import Status
 from polyspec.rootfinding.exact.limits import Budget
-from polyspec.rootfinding.exact.precision import power_of_two
+from polyspec.rootfinding.exact.precision import power_of_two, scaled
 from polyspec.rootfinding.exact.squarefree import (
     Factor,
     IntegerPolynomial,
@@ -73,13 +73,12 @@ class KernelRoots(NamedTuple):
     def as_starts(self, p: IntegerPolynomial) -> list[acb]:
         """Return these roots as exact points, or else points on the Newton polygon's circles."""
         if np.isfinite(self.roots).all() and self.roots.all():
-            scale = power_of_two(self.shift)
-            return [acb(z) * scale for z in self.roots.tolist()]
+            return [scaled(acb(z), self.shift) for z in self.roots.tolist()]
         coeffs = [exact_parts("coeffs", number) for number in p.coefficients()]
         log_moduli = -np.diff(decompose_row(coeffs).envelope()[0])
         exponents = np.floor(log_moduli)
         mantissas = np.exp2(log_moduli - exponents) * np.exp(1j * golden_angles(p.degree))
-        return [acb(z) * power_of_two(e) for z, e in zip(mantissas, exponents, strict=True)]
+        return [scaled(acb(z), int(e)) for z, e in zip(mantissas, exponents, strict=True)]
 
 
 def solve_with_kernels(

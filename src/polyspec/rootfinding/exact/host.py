@@ -32,6 +32,9 @@ _IRRATIONAL_ROOT_BITS = 72
 """With irrational coefficients, roots closer than a relative 2**-this count as one. It is so far
 below eps that a chain of `MAX_HOST_DEGREE` such roots is within a last place."""
 
+_PROMISED_ERROR = 4 * DOUBLE.eps
+"""Only a subnormal root can be rounded by more."""
+
 _NEARLY_REAL = 2.0**-30
 """An uncertified root of a real polynomial is made real if its argument is below this."""
 
@@ -131,8 +134,11 @@ def _rounded(balls: list[Root]) -> _Solved:
     status = Status.OK
     for ball, multiplicity in balls:
         root = complex(_rounded_part(ball.real), _rounded_part(ball.imag))
-        if not abs(acb(root) - ball) < abs(ball) * DOUBLE.eps:
-            status = Status.OUT_OF_RANGE
+        size = max(abs(root.real), abs(root.imag))
+        if size == math.inf or complex(ball) == 0:
+            return _Solved(np.empty(0, complex), Status.OUT_OF_RANGE)
+        if size < DOUBLE.tiny and not abs(acb(root) - ball) < abs(ball) * _PROMISED_ERROR:
+            status = Status.INACCURATE
         roots += [root] * multiplicity
     return _Solved(np.array(roots), status)
 

@@ -6,11 +6,12 @@ argument of ``polish.py`` puts each root in a tiny ball.
 """
 
 import math
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from flint import acb, arb, ctx
+from flint import acb, arb
 
 from polyspec._core.namespaces import DOUBLE
 from polyspec._core.scaling import NO_EXPONENT
@@ -22,6 +23,9 @@ from polyspec.rootfinding.exact.precision import (
     Rounded,
     exponent_above,
     power_of_two,
+    rounded_to,
+    scaled,
+    with_radius,
 )
 from polyspec.rootfinding.exact.secular import (
     Complexes,
@@ -42,8 +46,12 @@ _VALUE_BITS = 52
 _BITS_LOST_PER_ROUND = 64
 """A node that moves may have a value that is smaller by about this many bits."""
 
-_JITTER = 2.0**-44
-"""Each move is changed by this share, in a direction of its own, so that no two nodes coincide."""
+_JITTER = 2.0**-40
+"""Each start and move is changed by this share, in a direction of its own, so that no two nodes
+coincide. Doubles resolve `MAX_HOST_DEGREE` such directions."""
+
+_START_BITS = 64
+"""One word, which makes the first evaluations cheap."""
 
 _CLOSE = 2.0**-45
 """Two doubles for each node give the differences that are at least this share of it."""
@@ -80,8 +88,10 @@ class Isolation(NamedTuple):
 def isolate(p: IntegerPolynomial, starts: Sequence[acb], budget: Budget) -> Isolation:
     """Isolate the roots of a squarefree polynomial, none of which is zero, from nonzero starts."""
     n = p.degree
-    jitter = _JITTER * np.exp(1j * golden_angles(n))
-    nodes = _Nodes(p, budget, [(z + z * acb(e)).mid() for z, e in zip(starts, jitter, strict=True)])
+    jittered = 1 + _JITTER * np.exp(1j * golden_angles(n))
+    pairs = zip(starts, jittered.tolist(), strict=True)
+    points = [rounded_to(_START_BITS, operator.mul, z, acb(factor)).mid() for z, factor in pairs]
+    nodes = _Nodes(p, budget, points)
     largest_exponent = -_CROWDING_BITS - math.log2(n)
     moved = np.arange(n)
     solved_nodes = list(nodes.points)
@@ -96,7 +106,7 @@ def isolate(p: IntegerPolynomial, starts: Sequence[acb], budget: Budget) -> Isol
                 return Isolation(_certified_roots(solved_nodes, equation), certified=True)
             displacements = solve_secular(equation, unsettled, budget)
             moved = unsettled[displacements[unsettled] != 0]
-            nodes.move(moved, displacements * (1 + jitter), equation.unit_exponents)
+            nodes.move(moved, displacements * jittered, equation.unit_exponents)
     except WorkLimitError:
         return Isolation(_gerschgorin_discs(solved_nodes, equation), certified=False)
 
@@ -122,10 +132,10 @@ class _Nodes:
         for j in indices.tolist():
             point = self.points[j]
             exponent = exponent_above(point)
-            mantissa = point * power_of_two(-exponent)
+            mantissa = scaled(point, -exponent)
             high = complex(mantissa)
             self.high[j] = high
-            self.low[j] = complex(mantissa - high)
+            self.low[j] = complex(rounded_to(BASE_BITS, operator.sub, mantissa, acb(high)))
             self.exponents[j] = exponent
 
             precision = (self.precisions[j] or enough) + _BITS_LOST_PER_ROUND
@@ -139,10 +149,10 @@ class _Nodes:
         step_exponents = np.frexp(abs(displacements))[1] + unit_exponents
         precisions = np.maximum(self.exponents - step_exponents, 0) + DOUBLE.fraction_bits + 2
         for j in indices.tolist():
-            ctx.prec = int(precisions[j])
-            step = acb(displacements[j]) * power_of_two(int(unit_exponents[j]))
-            self.points[j] = (self.points[j] + step).mid()
-        ctx.prec = BASE_BITS
+            step = scaled(acb(displacements[j]), int(unit_exponents[j]))
+            self.points[j] = rounded_to(
+                int(precisions[j]), operator.add, self.points[j], step
+            ).mid()
 
 
 class _Decomposed(NamedTuple):
@@ -211,7 +221,7 @@ def _differences(nodes: _Nodes, rows: Integers, budget: Budget) -> _Decomposed:
     close_pairs = np.argwhere(abs(mantissas) < _CLOSE).tolist()
     budget.spend(_CLOSE_PAIR_WORK * len(close_pairs))
     for row, k in close_pairs:
-        difference = nodes.points[rows[row]] - nodes.points[k]
+        difference = rounded_to(BASE_BITS, operator.sub, nodes.points[rows[row]], nodes.points[k])
         mantissas[row, k], exponents[row, k] = Rounded.of(difference)
     return _Decomposed(mantissas, exponents).normalised()
 
@@ -224,14 +234,7 @@ def _weight_error(n: int) -> float:
 def _corrections(equation: SecularEquation) -> list[acb]:
     exponents = equation.weight_exponents + equation.unit_exponents
     pairs = zip(equation.weight_mantissas.tolist(), exponents.tolist(), strict=True)
-    return [acb(mantissa) * power_of_two(exponent) for mantissa, exponent in pairs]
-
-
-def with_radius(centre: acb, radius: arb) -> acb:
-    """Return a ball that holds every point within a distance of another ball."""
-    error = arb(0, radius)
-    with ctx.workprec(centre.bits() + BASE_BITS):
-        return centre + acb(error, error)
+    return [scaled(acb(mantissa), exponent) for mantissa, exponent in pairs]
 
 
 def _certified_roots(nodes: list[acb], equation: SecularEquation) -> list[IsolatedRoot]:
@@ -239,8 +242,8 @@ def _certified_roots(nodes: list[acb], equation: SecularEquation) -> list[Isolat
     relative_error = 2 * crowding + _weight_error(len(nodes))
     roots = []
     for node, w, unit in zip(nodes, _corrections(equation), equation.unit_exponents, strict=True):
-        with ctx.workprec(exponent_above(node) - int(unit) + BASE_BITS):
-            centre = node - w
+        precision = exponent_above(node) - int(unit) + BASE_BITS
+        centre = rounded_to(precision, operator.sub, node, w)
         ball = with_radius(centre, abs(w) * relative_error)
         roots.append(IsolatedRoot(ball, node, clearance=power_of_two(unit - 1)))
     return roots

@@ -50,11 +50,12 @@ def has_flint() -> bool:
 def exact_messages() -> dict[Status, str]:
     """Return the cause and the remedy for rows that were to be solved exactly, and were not."""
     if has_flint():
-        remedy = "that is past the work limit, so solve the factors apart if you know them"
+        cause = "the polynomial is past the work limit; solve its factors apart if you know them"
+        inaccuracy = f"one has underflowed, or {cause}"
     else:
-        remedy = f"{INSTALL_FLINT} for that"
+        cause = inaccuracy = f"higher precision is needed; {INSTALL_FLINT}"
     return {
-        Status.INACCURATE: "the roots are kept, but they need higher precision to be right to 4 "
-        f"eps; {remedy}, or pass exact=False to accept the roots of the rounded coefficients",
-        Status.NO_CONVERGENCE: f"the roots need more than double precision; {remedy}",
+        Status.INACCURATE: f"the roots are kept, but may not be right to 4 eps: {inaccuracy}, or "
+        "pass exact=False to accept the roots of the rounded coefficients",
+        Status.NO_CONVERGENCE: f"no roots were found in double precision, and {cause}",
     }

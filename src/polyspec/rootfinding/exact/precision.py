@@ -1,10 +1,15 @@
-"""Working with FLINT's balls: their precision, their exponents, and polynomials at them."""
+"""Working with FLINT's balls: their precision, their exponents, and polynomials at them.
+
+All threads share FLINT's precision, and one of the caller's may change it at any moment. A ball
+is true even then, but may be wide. So a midpoint that is relied on comes from `rounded_to`.
+"""
 
 import contextlib
 import functools
 import math
+import operator
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from flint import acb, arb, ctx
@@ -17,6 +22,9 @@ BASE_BITS = 128
 """The precision where no other is set. It is more than two doubles hold."""
 
 _WORD_BITS = 64
+
+_ROUNDING_BITS = 4
+"""The accuracy that FLINT reports for one operation is within this of its precision."""
 
 _NO_EXPONENT = int(NO_EXPONENT)
 
@@ -31,9 +39,29 @@ _PRECISION_LOCK = threading.RLock()
 
 @contextlib.contextmanager
 def own_precision() -> Iterator[None]:
-    """Take over FLINT's precision, which all threads share, and give it back afterwards."""
+    """Keep our other threads from FLINT's precision, and restore it afterwards."""
     with _PRECISION_LOCK, ctx.workprec(BASE_BITS):
         yield
+
+
+def rounded_to(precision: int, operation: Callable[..., acb], *operands: acb | arb) -> acb:
+    """Apply one arithmetic operation to exact operands, and make sure that it had its precision."""
+    while True:
+        ctx.prec = precision
+        result = operation(*operands)
+        ctx.prec = BASE_BITS
+        if result.rel_accuracy_bits() >= precision - _ROUNDING_BITS:
+            return result
+
+
+def with_radius(centre: acb, radius: arb) -> acb:
+    """Return a ball that holds every point within a distance of another, with no rounding."""
+    return acb(arb(centre.real, radius), arb(centre.imag, radius))
+
+
+def scaled(z: acb, exponent: int) -> acb:
+    """Return a ball's midpoint times ``2**exponent``, rounded to `BASE_BITS`."""
+    return rounded_to(BASE_BITS, operator.mul, z.mid(), power_of_two(exponent)).mid()
 
 
 @functools.lru_cache(maxsize=4096)
@@ -62,7 +90,7 @@ class Rounded(NamedTuple):
     def of(cls, z: acb) -> "Rounded":
         """Round the midpoint of a ball."""
         exponent = exponent_above(z)
-        return cls(complex(z * power_of_two(-exponent)), exponent)
+        return cls(complex(scaled(z, -exponent)), exponent)
 
 
 class Value(NamedTuple):
