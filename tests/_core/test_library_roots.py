@@ -108,3 +108,10 @@ def test_a_complex_polynomial_with_a_domain():
     squared = Polynomial([-1, 2j, 1], domain=[0, 3])  # (t + i)**2, for t = 2 x / 3 - 1
     assert ps.roots(squared, exact=True).tolist() == [1.5 - 1.5j] * 2
     assert ps.companion(squared).tolist() == [[0, 4.5j], [1, 3 - 3j]]
+
+
+def test_a_constant_generator_is_the_variable_and_a_condition_is_refused():
+    assert ps.roots(sympy.Poly([1, 0, -4], sympy.pi)).tolist() == [-2, 2]
+    for condition in (x**2 > 2, sympy.Eq(x, x + 1)):
+        with pytest.raises(TypeError, match="is the condition"):
+            ps.roots(condition)

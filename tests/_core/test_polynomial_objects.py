@@ -12,8 +12,9 @@ from sympy import QQ, ZZ, I, Poly, Rational, pi, sqrt
 from sympy.abc import a, b, x
 
 import polyspec as ps
+from polyspec._core.domains import coefficients_in_domain
 from polyspec._core.exact_numbers import exact_parts
-from polyspec._core.polynomial_objects import coefficients_in_domain, unwrap_polynomials
+from polyspec._core.polynomial_objects import unwrap_polynomials
 
 
 def unwrap(value, **options):

@@ -50,3 +50,9 @@ def test_rounding_keeps_the_order_and_flags_what_leaves_the_range(backend):
     assert np.isnan(roots[1:3]).all()
     assert_same_bits(backend.roots(coeffs[::3]), roots[::3])
     assert_same_bits(backend.roots(coeffs[::3].conj())[0], roots[0])
+
+
+def test_a_subnormal_root_is_kept_as_numpy_keeps_it():
+    coeffs = np.float32([1e10, 1e10, 1e-30])
+    with pytest.warns(ps.PolyspecWarning, match="INACCURATE"):
+        assert_same_bits(ps.roots(coeffs), np.roots(coeffs))

@@ -3,7 +3,6 @@
 import contextlib
 import math
 import sys
-from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
 import array_api_compat
@@ -263,11 +262,11 @@ def _as_numpy(name: str, value: Any) -> NDArray[Any]:
         raise ValueError(f"{name} has rows of differing length; pad them with zeros") from error
     if array.dtype.kind not in "biufcO":
         raise TypeError(f"{name} must hold numbers, not {array.dtype}; convert it first")
-    return _unrounded(value, array) if isinstance(value, list | tuple) else array
+    return array if isinstance(value, np.ndarray) else _unrounded(value, array)
 
 
-def _unrounded(value: Sequence[Any], array: NDArray[Any]) -> NDArray[Any]:
-    """Return the array of a list, or its objects if NumPy may have rounded large integers."""
+def _unrounded(value: Any, array: NDArray[Any]) -> NDArray[Any]:
+    """Return a value's array, or its objects if NumPy may have rounded large integers."""
     if array.dtype.char in "dD" and np.count_nonzero(abs(array.real) >= EXACT_INTEGER_LIMIT):
         objects = np.asarray(value, dtype=object)
         if not all(isinstance(x, float | complex | np.inexact) for x in objects.flat):

@@ -8,17 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from polyspec._core.domains import check_intervals, coefficients_in_domain
+from polyspec._core.domains import coefficients_in_domain
 from polyspec._core.exact_complex import modular_error
 from polyspec._core.exact_numbers import is_instance, is_number
-from polyspec._core.sympy_numbers import symbol_error
+from polyspec._core.sympy_numbers import shown, symbol_error
 from polyspec._core.sympy_polynomials import (
     expression_coefficients,
     poly_coefficients,
     ring_element_coefficients,
 )
-
-__all__ = ["check_intervals", "coefficients_in_domain", "contains_instance", "unwrap_polynomials"]
 
 _NUMPY_SERIES = np.polynomial.Polynomial.__bases__[0]
 """The base class of `Polynomial`, `Chebyshev` and the rest, which NumPy does not export."""
@@ -151,6 +149,8 @@ def _ascending_coefficients(name: str, value: Any) -> list[Any] | None:
         return ring_element_coefficients(name, value)
     if _is_expression(value) or is_instance(value, "sympy", "Equality"):
         return expression_coefficients(name, value)
+    if is_instance(value, "sympy.logic.boolalg", "Boolean"):
+        raise TypeError(f"{name} is the condition {shown(value)}; pass a polynomial or an Eq")
     if is_instance(value, _FLINT_BASES, "flint_poly", "flint_mpoly", "flint_series"):
         return _flint_coefficients(name, value)
     return None

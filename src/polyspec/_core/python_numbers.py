@@ -16,7 +16,7 @@ from polyspec._core.scaled_polynomial import ScaledPolynomial
 from polyspec._core.scaling import NO_EXPONENT
 from polyspec._core.split_complex import SplitComplex
 
-EXACT_INTEGER_LIMIT = 2.0**53
+EXACT_INTEGER_LIMIT = 2**53
 """Every integer up to this is a double."""
 
 _LARGEST_ROOT_EXPONENT = 960
@@ -106,7 +106,7 @@ def is_typed_integer(number: object) -> bool:
 
     Python writes Gaussian integers, such as ``2 - 3j``, only as complex floats.
     """
-    if type(number) is complex:
+    if isinstance(number, complex):
         return all(
             p.is_integer() and abs(p) < EXACT_INTEGER_LIMIT for p in (number.real, number.imag)
         )

@@ -28,7 +28,7 @@ _CONSTANTS_WORK = 256
 def poly_coefficients(name: str, poly: Any) -> list[Any]:
     """Return the ascending coefficients of a ``Poly``."""
     _check_domain(name, poly.domain)
-    if len(poly.gens) == 1 and poly.gen.is_symbol:
+    if len(poly.gens) == 1 and (poly.gen.is_symbol or not poly.free_symbols):
         return _from_domain(name, poly.domain, poly.rep.terms())
     # SymPy makes generators of constants too: Poly(x - pi) is in x and pi.
     return expression_coefficients(name, poly.as_expr())

@@ -105,12 +105,7 @@ def _solve_batch(batch: list[Row], order: Order, method: Method) -> RootResult:
 
 def _ascending_array(batch: list[Row], order: Order) -> NDArray[Any]:
     """Stack rows that have one degree and one dtype."""
-    rows = [row.coefficients for row in batch]
-    dtype = batch[0].dtype
-    if dtype.hasobject:  # `array` would take an ExactComplex, which is a tuple, for an axis
-        coeffs = np.fromiter(itertools.chain.from_iterable(rows), dtype).reshape(len(rows), -1)
-    else:
-        coeffs = np.array(rows, dtype)
+    coeffs = np.array([row.coefficients for row in batch], batch[0].dtype)
     return coeffs[:, ::-1] if order == "descending" else coeffs
 
 

@@ -105,7 +105,7 @@ def polyroots(
     check_options(method, on_failure, exact)
     workers = check_workers(workers)
     given = read_ascending(coeffs, exact, method)
-    return given.batch.restore(_solve(given, method, workers, on_failure))
+    return given.batch.restore(solve_and_report(given, method, workers, on_failure).roots)
 
 
 @public_function
@@ -160,7 +160,7 @@ def roots(
         return batch.restore(filled((1, 0), 0, batch.rows, dtype))
     check_coefficients("p", batch.rows)
 
-    found = _solve(given, method, workers, on_failure)
+    found = solve_and_report(given, method, workers, on_failure).roots
     if is_single_polynomial and not is_complex(batch.rows):
         found = _real_if_possible(found)
     return batch.restore(found)
@@ -215,10 +215,13 @@ def report(given: Polynomials, status: Array, on_failure: OnFailure) -> None:
     report_failures(given.batch.reshaped(status), on_failure, messages)
 
 
-def _solve(given: Polynomials, method: Method, workers: int | None, on_failure: OnFailure) -> Array:
-    """Return the roots in rows, and report the failures."""
+def solve_and_report(
+    given: Polynomials, method: Method, workers: int | None, on_failure: OnFailure
+) -> SolvedRows:
+    """Return the roots in rows and in the caller's variable, and report the failures."""
     solved = solve_given(given, method, workers)
-    to_domain = given.to_domain
-    found = solved if to_domain is None else to_domain.map_roots(solved.roots, solved.status)
-    report(given, found.status, on_failure)
-    return found.roots
+    if given.to_domain is not None:
+        mapped = given.to_domain.map_roots(solved.roots, solved.status)
+        solved = SolvedRows(mapped.roots, mapped.status)
+    report(given, solved.status, on_failure)
+    return solved

@@ -18,7 +18,6 @@ from polyspec._core.batching import (
 )
 from polyspec._core.checks import check_order, check_workers
 from polyspec._core.host import from_host, to_host
-from polyspec._core.inputs import as_coefficients
 from polyspec._core.namespaces import (
     Array,
     ArrayLike,
@@ -29,10 +28,11 @@ from polyspec._core.namespaces import (
 )
 from polyspec._core.scaling import settled
 from polyspec._core.split_complex import SplitComplex
-from polyspec._core.status import OnFailure, Status, report_failures
-from polyspec._kernels import borrow, public_function
-from polyspec.rootfinding.methods import Method, solve_rows
-from polyspec.rootfinding.solvers import check_options
+from polyspec._core.status import OnFailure
+from polyspec._kernels import public_function
+from polyspec.rootfinding.arguments import read_ascending
+from polyspec.rootfinding.methods import Method
+from polyspec.rootfinding.solvers import check_options, solve_and_report
 
 _MAX_REVISIONS = 32
 """A change in one link can change the next, so the links are revised until none changes. In a
@@ -62,6 +62,7 @@ def track_roots(
     method: Method = "auto",
     workers: int | None = None,
     on_failure: OnFailure = "warn",
+    exact: bool | None = None,
 ) -> Array:
     """Find the roots of a sweep of polynomials, with each branch kept in its own column.
 
@@ -75,7 +76,7 @@ def track_roots(
     ----------
     coeffs : array_like, shape (..., steps, n + 1)
         Ascending coefficients, with n at most 20,000.
-    method, workers, on_failure
+    method, workers, on_failure, exact
         As for `polyroots`. A step that fails gets NaN, and the branches go on after it.
 
     Returns
@@ -97,8 +98,9 @@ def track_roots(
            [ 1.,  0.],
            [ 3.,  0.]])
     """
-    check_options(method, on_failure)
-    batch = borrow(as_coefficients(coeffs))
+    check_options(method, on_failure, exact)
+    given = read_ascending(coeffs, exact, method)
+    batch = given.batch
     if not batch.shape:
         raise ValueError(
             "coeffs must have shape (..., steps, n + 1), with a polynomial for each step; "
@@ -110,12 +112,11 @@ def track_roots(
     check_order("coeffs", n)
     workers = check_workers(workers)
 
-    solved = solve_rows(batch.rows, method, workers)
-    report_failures(batch.reshaped(solved.status), on_failure)
+    solved = solve_and_report(given, method, workers, on_failure)
     if n <= 1 or steps <= 1 or batch.rows.shape[0] == 0:
         return batch.restore(solved.roots)
     sweeps = xp.reshape(solved.roots, (-1, steps, n))
-    failed = xp.reshape(solved.status != int(Status.OK), (-1, steps))
+    failed = xp.reshape(xp.isnan(solved.roots[:, 0]), (-1, steps))
     branches = in_chunks(_order_by_branch, [sweeps, failed], steps * n, entries=BULK_ENTRIES)
     return batch.restore(xp.reshape(branches, (-1, n)))
 

@@ -38,7 +38,7 @@ class RootResult(ArrayResult):
         0 and ``inf``, and a last place or two for the roots of a row that was solved exactly.
     is_real : bool array, shape (..., n)
         The root may be real: its disc meets the real axis. With real coefficients, a root computed
-        as real is proved real if it is also `isolated`. In a row of rational numbers that was
+        as real is proved real if it is also `isolated`. In a real, rational row that was
         solved exactly, this is decided for every root, multiple ones too.
     isolated : bool array, shape (..., n)
         The disc touches no other, and so holds exactly one root, which is simple.

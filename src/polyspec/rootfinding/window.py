@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from polyspec._core.domains import check_intervals
 from polyspec._core.exact_numbers import exact_parts
 from polyspec._core.namespaces import ArrayLike, precision_of
-from polyspec._core.polynomial_objects import check_intervals
 from polyspec._core.split_complex import SplitComplex
 from polyspec._core.status import Status, blank_failures, fatal_status
 

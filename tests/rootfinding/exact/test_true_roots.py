@@ -1,5 +1,6 @@
 """Exact input gets the roots of the polynomial as given."""
 
+import collections
 import math
 from decimal import Decimal
 from fractions import Fraction
@@ -244,6 +245,9 @@ def test_integers_that_numpy_would_make_floats_of():
     for one in (np.uint64(1), np.array(1), np.True_):
         assert ps.polyroots([*triple[:3], one]).tolist() == [1, 1, 1]
         assert ps.polyroots([[*triple[:3], one], [0.5] * 4])[0].tolist() == [1, 1, 1]
+    assert ps.roots([1, np.int64(3) * 1j, -3, -1j]).tolist() == [-1j] * 3
+    root = 3221225473
+    assert ps.roots(collections.deque([1, -2 * root, root**2])).tolist() == [root, root]
     for scale in (1, big):
         masked = np.ma.array(np.array([triple, triple]) * scale, mask=[[0] * 4, [0, 0, 1, 0]])
         assert ps.polyroots(masked, on_failure="ignore")[0].tolist() == [1, 1, 1]
@@ -266,6 +270,13 @@ def test_a_window_does_not_cost_a_small_root_its_digits():
     assert ps.polyroots(series).tolist() == ps.roots(series).tolist() == [1e-30, 1e-30]
     floats = np.polynomial.Polynomial([-1, 3, -3, 1], domain=[0, 4])
     assert ps.polyroots(floats, exact=True).tolist() == [4, 4, 4]
+
+
+def test_a_sweep_has_the_roots_of_polyroots():
+    sweep = [from_roots([k, k, k, 10**300 * k]) for k in (1, 2, 3)]
+    assert ps.track_roots(sweep).tolist() == [[k, k, k, float(10**300 * k)] for k in (1, 2, 3)]
+    floats = np.array([from_roots([k] * 3) for k in (1, 2)], np.float32)
+    assert ps.track_roots(floats, exact=True).tolist() == [[1] * 3, [2] * 3]
 
 
 def test_condition_numbers_are_those_of_the_exact_polynomial():

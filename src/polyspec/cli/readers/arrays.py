@@ -172,11 +172,11 @@ def _rows_of_arrays(
             column = f"the column {quote(name)}" if name else "the column"
             notes.append(f"read {column} as one polynomial")
             array = array[:, 0]
-        is_integer = array.dtype.kind in "iu"
-        if rounding is Rounding.NONE or (rounding is Rounding.DECIMALS and is_integer):
+        is_exact = array.dtype.kind in "iu" or array.dtype.char in "gG"
+        if rounding is Rounding.NONE or (rounding is Rounding.DECIMALS and is_exact):
             rows += _exact_rows(array, label=name)
         else:
-            rows += _rows_of_doubles(array, rounding, label=name)
+            rows += _rows_of_doubles(array, label=name)
     return rows
 
 
@@ -191,8 +191,8 @@ def _exact_rows(array: NDArray[Any], *, label: str) -> list[Row]:
     ]
 
 
-def _rows_of_doubles(array: NDArray[Any], rounding: Rounding, *, label: str) -> list[Row]:
-    """Round an array to doubles. A row that overflows or underflows is kept, or else refused."""
+def _rows_of_doubles(array: NDArray[Any], *, label: str) -> list[Row]:
+    """Round an array to doubles, and refuse it if that overflows or underflows."""
     given = array.reshape(-1, array.shape[-1])
     with np.errstate(all="ignore"):
         doubles = given.astype(np.complex128 if given.dtype.kind == "c" else np.float64)
@@ -209,13 +209,11 @@ def _rows_of_doubles(array: NDArray[Any], rounding: Rounding, *, label: str) -> 
         Row(coefficients=coefficients, conversion=conversion, position=index, label=label)
         for coefficients, conversion, index in zip(doubles, conversions, indices, strict=True)
     ]
-    for number in np.flatnonzero(out_of_range.any(axis=1)):
-        row = rows[number]
-        if rounding is Rounding.ALL:
-            raise InputError(
-                f"{row.description}: a number is beyond the range of double precision; rescale it"
-            )
-        rows[number] = row._replace(coefficients=given[number], conversion=Conversion.EXACT)
+    if out_of_range.any():
+        first = rows[out_of_range.any(axis=1).argmax()]
+        raise InputError(
+            f"{first.description}: a number is beyond the range of double precision; rescale it"
+        )
     return rows
 
 

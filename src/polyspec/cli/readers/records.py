@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polyspec._core.exact_numbers import ExactComplex
+from polyspec._core.python_numbers import EXACT_INTEGER_LIMIT
 from polyspec.cli.readers.errors import quote
 
 Number: TypeAlias = int | float | complex | Fraction | ExactComplex
-
-EXACT_INTEGER_LIMIT = 2**53
-"""Every integer up to this is a double."""
 
 _INT64_LIMIT = 2**63 - 1
 

@@ -46,12 +46,12 @@ _VALUE_BITS = 52
 _BITS_LOST_PER_ROUND = 64
 """A node that moves may have a value that is smaller by about this many bits."""
 
-_JITTER = 2.0**-40
+_JITTER = 2.0**-46
 """Each start and move is changed by this share, in a direction of its own, so that no two nodes
-coincide. Doubles resolve `MAX_HOST_DEGREE` such directions."""
+coincide."""
 
 _START_BITS = 64
-"""One word, which makes the first evaluations cheap."""
+"""One word, which makes the first evaluations cheap, and resolves those directions."""
 
 _CLOSE = 2.0**-45
 """Two doubles for each node give the differences that are at least this share of it."""
@@ -88,9 +88,11 @@ class Isolation(NamedTuple):
 def isolate(p: IntegerPolynomial, starts: Sequence[acb], budget: Budget) -> Isolation:
     """Isolate the roots of a squarefree polynomial, none of which is zero, from nonzero starts."""
     n = p.degree
-    jittered = 1 + _JITTER * np.exp(1j * golden_angles(n))
-    pairs = zip(starts, jittered.tolist(), strict=True)
-    points = [rounded_to(_START_BITS, operator.mul, z, acb(factor)).mid() for z, factor in pairs]
+    jitter = _JITTER * np.exp(1j * golden_angles(n))
+    points = [
+        rounded_to(_START_BITS, lambda z, share: z + z * share, start, acb(share)).mid()
+        for start, share in zip(starts, jitter.tolist(), strict=True)
+    ]
     nodes = _Nodes(p, budget, points)
     largest_exponent = -_CROWDING_BITS - math.log2(n)
     moved = np.arange(n)
@@ -106,7 +108,7 @@ def isolate(p: IntegerPolynomial, starts: Sequence[acb], budget: Budget) -> Isol
                 return Isolation(_certified_roots(solved_nodes, equation), certified=True)
             displacements = solve_secular(equation, unsettled, budget)
             moved = unsettled[displacements[unsettled] != 0]
-            nodes.move(moved, displacements * jittered, equation.unit_exponents)
+            nodes.move(moved, displacements * (1 + jitter), equation.unit_exponents)
     except WorkLimitError:
         return Isolation(_gerschgorin_discs(solved_nodes, equation), certified=False)
 

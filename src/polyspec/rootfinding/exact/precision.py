@@ -45,7 +45,7 @@ def own_precision() -> Iterator[None]:
 
 
 def rounded_to(precision: int, operation: Callable[..., acb], *operands: acb | arb) -> acb:
-    """Apply one arithmetic operation to exact operands, and make sure that it had its precision."""
+    """Apply a well-conditioned operation to exact operands, and check that it had its precision."""
     while True:
         ctx.prec = precision
         result = operation(*operands)

@@ -4,9 +4,10 @@ import re
 from fractions import Fraction
 
 from polyspec._core.exact_numbers import ExactComplex
+from polyspec._core.python_numbers import EXACT_INTEGER_LIMIT
 from polyspec.cli.readers.errors import InputError, quote
 from polyspec.cli.readers.limits import MAX_EXPONENT, MAX_EXPONENT_SUM
-from polyspec.cli.readers.records import EXACT_INTEGER_LIMIT, Conversion, Number
+from polyspec.cli.readers.records import Conversion, Number
 from polyspec.cli.readers.text.lines import ParsedCells
 from polyspec.cli.readers.text.numerals import (
     INT_DIGITS,
