@@ -62,7 +62,7 @@ def check_nonnegative(name: str, value: Any, *, below: float = math.inf) -> floa
     raise ValueError(f"{name} must be in [0, {below:g}), not {value!r}")
 
 
-def as_generator(rng: Any) -> np.random.Generator:
+def as_generator(rng: Any) -> "np.random.Generator":  # quoted, or the import would load it
     """Return a random generator, from one or from a seed."""
     try:
         return np.random.default_rng(rng)

@@ -300,7 +300,7 @@ def take_columns(matrix: Array, indices: NDArray[Any]) -> Array:
     return namespace_of(matrix).take(matrix, chosen, axis=1)
 
 
-def random_like(like: Array, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+def random_like(like: Array, shape: tuple[int, ...], rng: "np.random.Generator") -> Array:
     """Draw normal numbers on the host, so that every device gets the same ones."""
     real, imag = rng.standard_normal((2, *shape))
     values = real + 1j * imag if is_complex(like) else real

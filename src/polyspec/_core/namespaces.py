@@ -124,8 +124,6 @@ def to_double(array: Array) -> Array:
     """Return a floating-point array in double precision, if its device has that."""
     if not is_single(array) or not supports_double(array):
         return array
-    if type(array) is np.ndarray:
-        return array.astype(np.complex128 if is_complex(array) else np.float64)
     xp = namespace_of(array)
     if _flushes_singles(array):
         return _to_double_by_bits(array)

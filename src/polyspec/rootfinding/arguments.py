@@ -14,6 +14,7 @@ from polyspec._core.inputs import Batch, as_numbers, holds_objects, is_native, t
 from polyspec._core.namespaces import (
     Array,
     ArrayLike,
+    is_complex,
     is_integer,
     is_single,
     namespace_of,
@@ -106,7 +107,7 @@ def read_polynomials(
     to_single = (in_double or wanted is not False) and is_single(numbers)
     if to_single:
         batch = _where_doubles_are(batch)
-        batch = Batch(to_double(batch.rows), batch.shape, batch.owner)
+        batch = Batch(_as_doubles(batch.rows), batch.shape, batch.owner)
     return Polynomials(batch, ExactRows(batch.rows, batch.rows), wanted, None, to_single)
 
 
@@ -138,6 +139,13 @@ def _where_doubles_are(batch: Batch) -> Batch:
     return Batch(to_host(batch.rows), batch.shape, owner=batch.rows)
 
 
+def _as_doubles(rows: Array) -> Array:
+    if type(rows) is np.ndarray:  # in C order, to which the kernels would otherwise copy it
+        return rows.astype(np.complex128 if is_complex(rows) else np.float64, order="C")
+    xp = namespace_of(rows)
+    return xp.astype(rows, xp.float64) if is_integer(rows) else to_double(rows)
+
+
 def _from_objects(name: str, batch: Batch, exact: bool | None) -> Polynomials:
     rounded = round_rows(name, batch.rows, Rescaling.VARIABLE)
     wanted = _all_none_or_some(rounded.is_exact) if exact is None else exact
@@ -154,11 +162,7 @@ def _from_objects(name: str, batch: Batch, exact: bool | None) -> Polynomials:
 
 def _from_integers(batch: Batch, exact: bool, to_single: bool) -> Polynomials:
     integers = batch.rows
-    if type(integers) is np.ndarray:  # in C order, to which the kernels would otherwise copy it
-        floats = integers.astype(np.float64, order="C")
-    else:
-        xp = namespace_of(integers)
-        floats = xp.astype(integers, xp.float64)
+    floats = _as_doubles(integers)
     if _may_be_rounded(floats):
         rows = ExactRows(
             floats, integers, in_chunks(_rounding, [integers, floats], floats.shape[1])

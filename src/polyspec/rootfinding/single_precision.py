@@ -33,7 +33,9 @@ def _cast_if_in_range(roots: NDArray[Any]) -> NDArray[Any] | None:
         rounded = roots.astype(np.complex64)
     except FloatingPointError:
         return None
-    if np.count_nonzero(rounded[:, 1:] < rounded[:, :-1]):  # real parts that have become equal
+    # Real parts may have become equal. It is faster to compare across the ends of rows too.
+    flat = rounded.ravel()
+    if np.count_nonzero((flat.real[1:] == flat.real[:-1]) & (flat.imag[1:] < flat.imag[:-1])):
         rounded.sort(axis=1)
     return rounded
 

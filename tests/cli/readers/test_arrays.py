@@ -44,11 +44,11 @@ def test_long_doubles_out_of_range_are_refused(number):
 
 
 @pytest.mark.skipif(np.finfo(np.longdouble).maxexp <= 1024, reason="long double is double")
-def test_long_doubles_are_kept_only_where_doubles_cannot_hold_them():
+def test_long_doubles_are_kept_exactly():
     array = np.array([[1, np.longdouble(1) / 3], [1, np.longdouble("1e400")]])
-    rounded, kept = read(saved(np.save, array), Rounding.DECIMALS).rows
-    assert (rounded.conversion, kept.conversion) == (Conversion.ROUNDED, Conversion.EXACT)
-    assert np.array_equal(kept.coefficients, array[1])
+    rows = read(saved(np.save, array), Rounding.DECIMALS).rows
+    assert {row.conversion for row in rows} == {Conversion.EXACT}
+    assert np.array_equal([row.coefficients for row in rows], array)
 
 
 @pytest.mark.parametrize("dtype", ["i1", "<i8", ">i8", "u8"])
