@@ -159,6 +159,19 @@ def test_one_long_row_is_spread_over_the_device(backend, machine, monkeypatch):
 
 
 @pytest.mark.sanitize
+def test_one_long_row_is_polished_by_several_blocks(backend, machine, monkeypatch):
+    monkeypatch.setattr(cuda_grid, "SEVERAL_BLOCKS_DEGREE", LONG_ROW - 1)
+    coeffs = gaussian((1, LONG_ROW))
+    coeffs[0, -1] *= 1e-9  # a root whose terms need exponents
+    expected = ps.polyroots(coeffs, exact=True)
+    arrays = backend.asarray(coeffs), None, backend.asarray(expected * (1 + 1e-12))
+    found = fetch(launcher_for(arrays[0]).polish(*arrays, workers=1))
+    assert machine.launches[-1].blocks > 1
+    assert not found.status.any()
+    np.testing.assert_allclose(found.values, expected, np.finfo(float).eps)
+
+
+@pytest.mark.sanitize
 @pytest.mark.parametrize("limit", ["free_bytes", "largest_allocation"])
 @pytest.mark.parametrize("shape", [(1000, 8), (5, LONG_ROW)])
 def test_little_memory_means_more_launches(backend, machine, shape, limit):

@@ -91,6 +91,7 @@ def read_polynomials(
             given = read_polynomials(name, value.coef, False, method, in_double=in_double)
             return given._replace(to_domain=AffineMap.of_window(value).after(given.to_domain))
         value = unwrap_polynomials(name, value, descending=descending)
+    numbers = value
     if not is_native(value):
         numbers = as_numbers(name, value)
         if holds_objects(numbers):
@@ -99,8 +100,6 @@ def read_polynomials(
             batch = _where_doubles_are(_as_rows(name, numbers, descending))
             return _from_integers(batch, exact is not False, not supports_double(numbers))
         numbers = to_floats(name, numbers)
-    else:
-        numbers = value
 
     batch = _as_rows(name, numbers, descending)
     wanted = _typed_rows(value, batch) if exact is None else exact
@@ -219,7 +218,10 @@ def _marks_of_typed_rows(value: Any, batch_ndim: int) -> Iterator[bool]:
         yield all(map(is_typed_integer, value))
     else:
         for item in value:
-            yield from _marks_of_typed_rows(item, batch_ndim - 1)
+            if type(item) is list and type(item[0]) is float:  # the usual case, spared a call
+                yield False
+            else:
+                yield from _marks_of_typed_rows(item, batch_ndim - 1)
 
 
 def _all_none_or_some(marks: NDArray[np.bool_]) -> bool | NDArray[np.bool_]:

@@ -54,9 +54,9 @@ struct ResidualsJob : Job {
 
 struct PolishJob : Job {
   const void* coeffs;  // as in RootsJob
-  const void*
-      rounding;  // of the same type: each true coefficient is its double times 1 + this; or null
-  const void* starts;  // n a row, complex
+  // Of the same type, or null. Each true coefficient is its double times 1 + this.
+  const void* rounding;
+  const void* starts;  // n a row, complex; real or in exact conjugate pairs if the row is real
   void* roots;         // n a row, complex: certified and sorted, or else the starts
   signed char* status;
 };

@@ -33,6 +33,8 @@ def polish_rows(
 ) -> WithStatus:
     """Correct the roots of regular rows, whose true coefficients are ``coeffs * (1 + rounding)``.
 
+    The starts of a real row are real or exact conjugate pairs.
+
     A row that is not certified keeps its starts. It is INACCURATE, or NO_CONVERGENCE if
     they are NaN.
     """
