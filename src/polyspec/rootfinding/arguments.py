@@ -162,12 +162,10 @@ def _from_objects(name: str, batch: Batch, exact: bool | None) -> Polynomials:
 def _from_integers(batch: Batch, exact: bool, to_single: bool) -> Polynomials:
     integers = batch.rows
     floats = _as_doubles(integers)
+    rounding = None
     if _may_be_rounded(floats):
-        rows = ExactRows(
-            floats, integers, in_chunks(_rounding, [integers, floats], floats.shape[1])
-        )
-    else:
-        rows = ExactRows(floats, floats)
+        rounding = in_chunks(_rounding, [integers, floats], floats.shape[1])
+    rows = ExactRows(floats, integers, rounding)
     return Polynomials(Batch(floats, batch.shape, batch.owner), rows, exact, None, to_single)
 
 

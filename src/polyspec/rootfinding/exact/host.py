@@ -9,7 +9,7 @@ from flint import acb, arb
 from numpy.typing import NDArray
 
 from polyspec._core.namespaces import DOUBLE
-from polyspec._core.split_complex import SplitComplex
+from polyspec._core.split_complex import SplitComplex, ldexp
 from polyspec._core.status import Status
 from polyspec.rootfinding.aberth import Iterates
 from polyspec.rootfinding.degrees import SolvedRows
@@ -91,9 +91,9 @@ def _solve_problems(
             _solve_factor(factor, next(from_kernels), problem)
             for factor in problem.factorisation.factors
         ]
-        failures = [part.status for part in parts if part.status != Status.OK]
-        fatal = [reason for reason in failures if reason != Status.INACCURATE]
-        status[problem.row] = (fatal or failures or [Status.OK])[0]
+        statuses = {part.status for part in parts}
+        fatal = statuses - {Status.OK, Status.INACCURATE}
+        status[problem.row] = max(fatal or statuses, default=Status.OK)
         if fatal:
             roots[problem.row] = complex(math.nan, math.nan)
             continue
@@ -110,9 +110,7 @@ def _solve_factor(factor: Factor, from_kernels: KernelRoots, problem: _Problem) 
     if from_kernels.certified and from_kernels.shift == 0:
         return _Solved(from_kernels.roots.repeat(factor.multiplicity), Status.OK)
     if p.degree > MAX_HOST_DEGREE:
-        roots = (
-            SplitComplex.of(from_kernels.roots).scaled(np.array(float(from_kernels.shift))).join()
-        )
+        roots = ldexp(from_kernels.roots, np.array(float(from_kernels.shift)))
         if not (np.isfinite(roots) & (abs(roots) >= DOUBLE.tiny)).all():
             return _Solved(roots, Status.NO_CONVERGENCE)
         status = Status.OK if from_kernels.certified else Status.INACCURATE

@@ -16,11 +16,11 @@ class ExactRows(NamedTuple):
     """Ascending coefficients, as they were given and as doubles."""
 
     coeffs: Array
-    """The doubles. The last two fields say how they may differ from the nearest ones."""
+    """The nearest doubles, after any scaling of the row and of its variable."""
     numbers: Array
     """Floats, integers or Python objects."""
     rounding: Array | None = None
-    """Each number is its double times ``1 + rounding``. None stands for zeros."""
+    """Each scaled number is its double times ``1 + rounding``. None stands for zeros."""
     shifts: Array | None = None
     """The roots of `numbers` are those of `coeffs` times ``2**shifts``. None stands for zeros."""
     too_wide: Array | None = None
