@@ -1,6 +1,7 @@
 """The exact coefficients of a `numpy.polynomial.Polynomial` whose domain is not its window."""
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -8,6 +9,39 @@ import numpy as np
 
 from polyspec._core.exact_numbers import ExactComplex, exact_parts
 from polyspec._core.split_complex import SplitComplex
+
+
+def has_window(value: object) -> bool:
+    """Tell whether a value is a polynomial whose domain is not its window."""
+    if not isinstance(value, np.polynomial.Polynomial):
+        return False
+    return not np.array_equal(value.domain, value.window)
+
+
+def exact_point(z: object) -> SplitComplex:
+    """Return a finite number with fractions as its parts."""
+    parts = exact_parts("coeffs", z)
+    return SplitComplex(parts.real, parts.imag)
+
+
+def exact_reciprocal(z: SplitComplex) -> SplitComplex:
+    """Return 1 / z, for parts that are fractions."""
+    return SplitComplex(z.re / z.squared(), -z.im / z.squared())
+
+
+class IntervalMap(NamedTuple):
+    """The map ``offset + scale * z``, with fractions as the parts of both numbers."""
+
+    offset: SplitComplex
+    scale: SplitComplex
+
+    @classmethod
+    def between(cls, source: Iterable[object], target: Iterable[object]) -> "IntervalMap":
+        """Return the map that takes one interval to another."""
+        source_start, source_end = map(exact_point, source)
+        target_start, target_end = map(exact_point, target)
+        scale = (target_end - target_start) * exact_reciprocal(source_end - source_start)
+        return cls(target_start - source_start * scale, scale)
 
 
 def check_intervals(polynomial: np.polynomial.Polynomial) -> None:
@@ -20,7 +54,7 @@ def check_intervals(polynomial: np.polynomial.Polynomial) -> None:
 
 def coefficients_in_domain(polynomial: np.polynomial.Polynomial) -> list[Any]:
     """Return the ascending coefficients in the polynomial's own variable, exactly."""
-    if np.array_equal(polynomial.domain, polynomial.window):
+    if not has_window(polynomial):
         return list(polynomial.coef)
     check_intervals(polynomial)
     coefficients = [exact_parts("coeffs", number) for number in polynomial.coef]
@@ -35,13 +69,8 @@ def coefficients_in_domain(polynomial: np.polynomial.Polynomial) -> list[Any]:
             "round them to floats, or pass a SymPy expression"
         )
 
-    domain_start, domain_end, window_start, window_end = (
-        SplitComplex(end.real, end.imag) for end in ends
-    )
-    length = domain_end - domain_start
-    scale = (window_end - window_start) * length.conjugate() * (1 / length.squared())
-    offset = window_start - domain_start * scale
-    composed = _compose([SplitComplex(c.real, c.imag) for c in coefficients], offset, scale)
+    offset, scale = IntervalMap.between(polynomial.domain, polynomial.window)
+    composed = _compose([exact_point(c) for c in coefficients], offset, scale)
     if is_complex:
         return [ExactComplex(c.re, c.im, is_complex=True) for c in composed]
     return [c.re for c in composed]

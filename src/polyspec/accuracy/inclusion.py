@@ -151,7 +151,7 @@ def _first_discs(rows: _RootsToEnclose, workers: int | None) -> _FirstDiscs:
     condition = xp.where(problem.exact, 0.0, discs.condition)
     # Noise moves a root by a relative condition * noise, and the two roots of a close pair are
     # about 1 / condition apart. Nodes that the noise cannot resolve give needlessly large discs.
-    noise = rows.uncertainty + _evaluation_error(problem.nodes)
+    noise = rows.uncertainty + evaluation_error(problem.nodes)
     resolved = condition * condition * noise < 1
     # Roots that are equal, as in single precision they may be for no such reason, give no discs.
     resolved = resolved & (problem.exact | xp.isfinite(discs.radius))
@@ -211,7 +211,7 @@ def _gerschgorin_discs(
     at_nodes = diagnose_roots(coeffs, nodes, workers)
     rounding_factor = _SAFETY_FACTOR * math.exp(PRODUCT_ERROR_FACTOR * n * precision_of(nodes).eps)
     # The uncertainty can raise |p(y)|, and lower the leading coefficient that divides it.
-    raised_residual = at_nodes.residual + _evaluation_error(nodes) + uncertainty
+    raised_residual = at_nodes.residual + evaluation_error(nodes) + uncertainty
     largest_residual = raised_residual / (1 - uncertainty)
     radius = times_exp2(largest_residual * (n * rounding_factor), at_nodes.log_weight)
     unbounded = xp.isnan(radius) | xp.isnan(at_nodes.log_weight) | (uncertainty >= 1)
@@ -240,7 +240,7 @@ def underflow_error(roots: Array) -> float:
     return _UNDERFLOW_FACTOR * precision.tiny  # other libraries may flush subnormal numbers to 0
 
 
-def _evaluation_error(nodes: Array) -> float:
+def evaluation_error(nodes: Array) -> float:
     """Bound the error of the compensated Horner rule, relative to the sum of |a_k| |z|^k."""
     n = nodes.shape[1]
     return float(HORNER_ERROR_FACTOR * ((n + 1) * precision_of(nodes).eps) ** 2)
@@ -282,7 +282,7 @@ def _log_circle_radii(coeffs: Array, z: SplitComplex, movable: Array, uncertaint
     n = z.re.shape[1]
     p = ScaledPolynomial.of(coeffs)
     at_z = evaluate_accurately(p, z)
-    noise_level = at_z.value.modulus() + at_z.bound * (uncertainty + _evaluation_error(z.re))
+    noise_level = at_z.value.modulus() + at_z.bound * (uncertainty + evaluation_error(z.re))
     log_leading = p.log_moduli()[:, n:]
     log_target_product = xp.log2(noise_level) + at_z.exponent - log_leading
 

@@ -11,6 +11,7 @@ from polyspec.accuracy.expansion import relative_error
 from polyspec.accuracy.inclusion import (
     InclusionDiscs,
     condition_from_distances,
+    evaluation_error,
     inclusion_radii,
     underflow_error,
 )
@@ -27,6 +28,7 @@ __all__ = [
     "condition_from_distances",
     "diagnose_scaled",
     "evaluate_accurately",
+    "evaluation_error",
     "inclusion_radii",
     "match_roots",
     "power_sum",

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from polyspec._core.batching import in_chunks
 from polyspec._core.checks import check_coefficients
+from polyspec._core.domains import has_window
 from polyspec._core.host import any_true, significant_length, to_host
 from polyspec._core.inputs import Batch, as_numbers, holds_objects, is_native, to_batch, to_floats
 from polyspec._core.namespaces import (
@@ -32,7 +33,7 @@ from polyspec._core.python_numbers import (
 from polyspec._kernels import borrow
 from polyspec.rootfinding.exact.solve import ExactRows
 from polyspec.rootfinding.methods import Method
-from polyspec.rootfinding.window import AffineMap, has_window
+from polyspec.rootfinding.window import AffineMap
 
 _FEW_ENTRIES = 32
 """Up to this many, Python inspects an array faster than NumPy does."""

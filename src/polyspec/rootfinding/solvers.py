@@ -175,7 +175,7 @@ def _real_if_possible(roots: Array) -> Array:
     return xp.asarray(xp.real(roots), copy=True)
 
 
-def check_options(method: object, on_failure: object, exact: object = None) -> None:
+def check_options(method: object, on_failure: object, exact: object) -> None:
     """Check the options that every root finder takes."""
     check_choice("method", method, METHODS)
     check_choice("on_failure", on_failure, ON_FAILURE)
@@ -193,10 +193,9 @@ def solve_given(
 ) -> SolvedRows:
     """Solve each row exactly or not, in the variable of its floats and the caller's precision.
 
-    The backward error comes with the roots only if no row is exact.
+    The backward error comes with the roots only if no row is exact or rounded to single.
     """
     if given.exact is False:
-        error = ErrorReport.NONE if given.to_single else error
         solved = solve_rows(given.rows.coeffs, method, workers, starts=starts, error=error)
     elif given.exact is True:
         solved = solve_exactly(given.rows, starts, method=method, workers=workers)

@@ -6,6 +6,7 @@ import numpy as np
 
 from polyspec._core.batching import order_marked_last, where_rows
 from polyspec._core.checks import check_nonnegative, check_workers
+from polyspec._core.domains import has_window
 from polyspec._core.host import to_host
 from polyspec._core.inputs import Batch
 from polyspec._core.namespaces import Array, ArrayLike, complex_dtype, namespace_of
@@ -18,7 +19,6 @@ from polyspec.rootfinding.arguments import Polynomials, read_ascending
 from polyspec.rootfinding.evidence import gather_evidence
 from polyspec.rootfinding.methods import ErrorReport, Method
 from polyspec.rootfinding.solvers import check_options, report, solve_given
-from polyspec.rootfinding.window import has_window
 
 _SUM_ROUNDING = 2.0**-20
 """Covers the rounding of a radius plus a distance, in either precision."""
@@ -88,7 +88,7 @@ def find_roots(
     ----------
     coeffs : array_like, shape (..., n + 1)
         Ascending coefficients. Where they must be rounded to doubles, the radii cover that rounding
-        too. So they do the radius of a FLINT ball.
+        too. They also cover the radius of any FLINT ball among them.
     initial : array_like, shape (..., n), optional
         Starting values, such as the roots of a nearby polynomial. They change the time taken, and
         not the guarantees. Those that are zero, infinite or NaN are replaced.
@@ -145,6 +145,7 @@ def find_roots(
         discs = discs._replace(radius=given.to_domain.map_radii(discs.radius, roots))
     if uncertainty and has_window(coeffs) and given.exact:
         discs = discs._replace(radius=_radii_in_window(coeffs, roots, uncertainty, workers))
+    # Only exact rows can fail and keep their roots, so floats are spared the test.
     fatal = status if given.exact is False else fatal_status(status)
     discs = blank_failures(discs, fatal)
     report(given, status, on_failure)

@@ -13,9 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from polyspec._core.domains import check_intervals
-from polyspec._core.exact_numbers import exact_parts
-from polyspec._core.namespaces import ArrayLike, precision_of
+from polyspec._core.domains import IntervalMap, check_intervals, exact_point, exact_reciprocal
+from polyspec._core.namespaces import precision_of
 from polyspec._core.split_complex import SplitComplex
 from polyspec._core.status import Status, blank_failures, fatal_status
 
@@ -47,10 +46,7 @@ class AffineMap:
     def of_window(cls, polynomial: np.polynomial.Polynomial) -> "AffineMap":
         """Return the map from a polynomial's window to its domain."""
         check_intervals(polynomial)
-        source_start, source_end = map(_exact, polynomial.window)
-        target_start, target_end = map(_exact, polynomial.domain)
-        scale = (target_end - target_start) * _reciprocal(source_end - source_start)
-        offset = target_start - source_start * scale
+        offset, scale = IntervalMap.between(polynomial.window, polynomial.domain)
         return cls(offset.map(np.atleast_1d), scale.map(np.atleast_1d))
 
     @classmethod
@@ -75,7 +71,7 @@ class AffineMap:
 
     def inverse(self) -> "AffineMap":
         """Return the map back."""
-        scale = _reciprocal(self.scale)
+        scale = exact_reciprocal(self.scale)
         return AffineMap(-self.offset * scale, scale)
 
     def apply(self, points: NDArray[Any]) -> Images:
@@ -86,7 +82,7 @@ class AffineMap:
         smallest = precision.tiny * precision.eps
         for index in zip(*np.nonzero(np.isfinite(points) & self.moves()), strict=True):
             row = index[0]
-            exact = self.offset[row] + self.scale[row] * _exact(points[index])
+            exact = self.offset[row] + self.scale[row] * exact_point(points[index])
             imag = _nearest(exact.im)
             if 0 < abs(exact.im) < smallest:  # a root that is not real stays so
                 imag = math.copysign(smallest, imag)
@@ -118,22 +114,6 @@ class AffineMap:
         underflow = np.where(radius > 0, precision.tiny * precision.eps, 0)
         mapped = np.asarray(rounded_up + root_rounding + underflow, radius.dtype)
         return np.where(self.moves(), mapped, radius)
-
-
-def has_window(coeffs: ArrayLike) -> bool:
-    """Tell whether an argument is a polynomial whose domain is not its window."""
-    if not isinstance(coeffs, np.polynomial.Polynomial):
-        return False
-    return not np.array_equal(coeffs.domain, coeffs.window)
-
-
-def _exact(z: object) -> SplitComplex:
-    parts = exact_parts("coeffs", z)
-    return SplitComplex(parts.real, parts.imag)
-
-
-def _reciprocal(z: SplitComplex) -> SplitComplex:
-    return SplitComplex(z.re / z.squared(), -z.im / z.squared())
 
 
 def _nearest(x: Fraction) -> float:

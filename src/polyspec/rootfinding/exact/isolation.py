@@ -103,7 +103,7 @@ def isolate(p: IntegerPolynomial, starts: Sequence[acb], budget: Budget) -> Isol
             nodes.evaluate(moved)
             equation = _secular_equation(nodes, budget)
             solved_nodes = list(nodes.points)
-            unsettled = np.flatnonzero(~(equation.weight_exponents <= largest_exponent))
+            unsettled = np.flatnonzero(equation.weight_exponents > largest_exponent)
             if not unsettled.size:
                 return Isolation(_certified_roots(solved_nodes, equation), certified=True)
             displacements = solve_secular(equation, unsettled, budget)

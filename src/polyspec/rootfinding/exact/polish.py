@@ -25,7 +25,7 @@ from polyspec._core.scaling import times_power_of_two
 from polyspec._core.split_complex import Decomposed, SplitComplex, select, sort_rows
 from polyspec._core.status import Status, WithStatus, all_ok, flag, flag_nonfinite
 from polyspec._kernels import constants, launcher_for
-from polyspec.accuracy.internal import ENTRIES_PER_POINT, evaluate_accurately
+from polyspec.accuracy.internal import ENTRIES_PER_POINT, evaluate_accurately, evaluation_error
 
 
 def polish_rows(
@@ -107,7 +107,7 @@ def _corrections(coeffs: Array, rounding: Array | None, roots: SplitComplex) -> 
     shift = at_z.exponent - p.exponent[:, n:] - distances.product.exponent
     w = (at_z.value * inverse).scaled(shift)
 
-    noise = constants.HORNER_ERROR_FACTOR * ((n + 1) * DOUBLE.eps) ** 2
+    noise = evaluation_error(z.re)
     value_error = times_power_of_two(at_z.bound * noise * inverse.taxicab(), shift)
     product_error = w.taxicab() * (constants.PRODUCT_ERROR_FACTOR * n * DOUBLE.eps)
     return _Corrections(
