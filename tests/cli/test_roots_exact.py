@@ -128,3 +128,11 @@ def test_a_scan_still_rounds_its_file(tmp_path, capsys):
     code, output = scan(file)
     assert code == 2
     assert "too large for double precision" in output.err
+
+
+def test_a_subnormal_root_is_kept_with_advice_that_works():
+    row = row_with_roots([Fraction(1, 3 * 10**309)])
+    [record] = polynomials(row)
+    assert record["status"] == "INACCURATE"
+    assert "underflowed, use --digits" in record["message"]
+    assert run(row, "--digits", "20").exit_code == 0

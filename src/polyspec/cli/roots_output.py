@@ -26,7 +26,10 @@ _LACK_OF_PRECISION = {
     Status.INACCURATE: "the roots are kept, with wider radii, but they need higher precision",
     Status.NO_CONVERGENCE: "the roots need more than double precision",
 }
-_PAST_WORK_LIMIT = "that is past the work limit, so solve the factors apart, or lower any --digits"
+_REMEDY_WITH_FLINT = (
+    "if a root has underflowed, use --digits; otherwise that is past the work limit, so solve the "
+    "factors apart, or lower any --digits"
+)
 
 
 def render_text(solved_rows: Iterable[SolvedRow], order: Order) -> Iterator[str]:
@@ -80,7 +83,7 @@ def _message(row: Row, status: Status) -> str:
     """Give the cause of a failure, and a remedy that the command offers."""
     is_exact = row.conversion is Conversion.EXACT
     if is_exact and status in _LACK_OF_PRECISION:
-        remedy = _PAST_WORK_LIMIT if has_flint() else INSTALL_FLINT
+        remedy = _REMEDY_WITH_FLINT if has_flint() else INSTALL_FLINT
         return f"{_LACK_OF_PRECISION[status]}; {remedy}"
     if status == Status.OUT_OF_RANGE:
         return f"{status.message}, or use the longer roots of --digits"
