@@ -8,6 +8,7 @@ reads (`summaries`). `configuration.py` holds the options that decide its result
 """
 
 from polyspec.montecarlo.configuration import STATISTICS
+from polyspec.montecarlo.histogram import Histogram
 from polyspec.montecarlo.running.scanning import scan
 from polyspec.montecarlo.sampling.ensembles import ENSEMBLES
 from polyspec.montecarlo.sampling.expected_counts import expected_real_roots
@@ -22,6 +23,7 @@ from polyspec.montecarlo.summaries.statistics import (
     RealRootCounts,
     UserDistribution,
 )
+from polyspec.montecarlo.summaries.user_statistics import HistogramCounts, VectorMoments
 
 __all__ = [
     "ENSEMBLES",
@@ -29,9 +31,12 @@ __all__ = [
     "CoefficientDistribution",
     "Distribution",
     "Grid",
+    "Histogram",
+    "HistogramCounts",
     "RealRootCounts",
     "ScanResult",
     "UserDistribution",
+    "VectorMoments",
     "expected_real_roots",
     "export_csv",
     "load",

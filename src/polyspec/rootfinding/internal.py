@@ -1,5 +1,6 @@
 """What the other packages may use of this one, beside its public names."""
 
+from polyspec.rootfinding.degrees import SolvedRows
 from polyspec.rootfinding.exact.limits import INSTALL_FLINT, MAX_DIGITS, has_flint
 from polyspec.rootfinding.from_roots import expand_rows, product_of_factors
 from polyspec.rootfinding.methods import METHODS, ErrorReport, Method, solve_rows
@@ -12,6 +13,7 @@ __all__ = [
     "TOLERANCE",
     "ErrorReport",
     "Method",
+    "SolvedRows",
     "expand_rows",
     "has_flint",
     "product_of_factors",

@@ -9,7 +9,7 @@ import importlib
 import threading
 from collections.abc import Iterator
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import OpenBLASController, threadpool_limits
 
 _LOCK = threading.Lock()
 
@@ -32,8 +32,16 @@ def one_blas_thread() -> Iterator[None]:
     with _LOCK:
         load_scipy_blas()
         _LIMITS_IN_FORCE.append(threadpool_limits(1))
+        _let_other_threads_set_limits()
     try:
         yield
     finally:
         with _LOCK:
             _LIMITS_IN_FORCE.pop().restore_original_limits()
+            _let_other_threads_set_limits()
+
+
+def _let_other_threads_set_limits() -> None:
+    """From version 3.8, threadpoolctl ignores every thread but the first to limit OpenBLAS."""
+    if hasattr(OpenBLASController, "clear_controlling_thread"):
+        OpenBLASController.clear_controlling_thread()

@@ -5,10 +5,11 @@ A task is one block on a CPU, and enough of them for a piece on a GPU.
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from polyspec.montecarlo.sampling.sources import ArraySource
 
 if TYPE_CHECKING:
     from distributed import Client, Future
+
+_Result = TypeVar("_Result")
 
 _TASKS_QUEUED_PER_THREAD = 3
 """Keeps the workers busy, without describing the whole scan to the scheduler."""
@@ -63,7 +66,7 @@ def run_on_dask(
     client: "Client",
     *,
     sample_count: int,
-    report_progress: Callable[[int], object] | None = None,
+    report_progress: Callable[[int], object],
 ) -> Generator[FinishedBlock, None, None]:
     """Yield each block as it is finished, in any order. Dask repeats what a lost worker held.
 
@@ -87,7 +90,9 @@ def run_on_dask(
             submitted.add(future)
             completed.add(future)
 
-    try:
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(_reporting_a_lost_cluster())
+        stack.callback(_release, submitted)
         blocks_per_task = _blocks_per_task(runner, client, sample_count)
         submit_more(blocks_per_task)
         for newly_completed in completed.batches():
@@ -96,15 +101,33 @@ def run_on_dask(
                 if not isinstance(finished, list):  # the task failed, so this raises its error
                     finished = future.result()
                 for block in finished:
-                    if report_progress is not None:
-                        report_progress(len(block.samples))
+                    report_progress(len(block.samples))
                     yield block
             submit_more(blocks_per_task)
+
+
+def call_on_dask(client: "Client", function: Callable[..., _Result], *arguments: Any) -> _Result:
+    """Return what a function gives on any one worker."""
+    with _reporting_a_lost_cluster():
+        # Bound here, or Dask would search the arguments for tasks, and rebuild their records.
+        future = client.submit(functools.partial(function, *arguments), pure=False)
+        result: _Result = future.result()
+    return result
+
+
+@contextlib.contextmanager
+def _reporting_a_lost_cluster() -> Iterator[None]:
+    import distributed
+
+    try:
+        yield
     except (distributed.KilledWorker, CancelledError, distributed.comm.CommClosedError) as error:
         raise ClusterError(f"the Dask cluster gave up on a block: {error}") from error
-    finally:
-        for future in submitted:
-            future.release()
+
+
+def _release(futures: Iterable["Future"]) -> None:
+    for future in futures:
+        future.release()
 
 
 def _blocks_per_task(runner: PieceRunner, client: "Client", sample_count: int) -> int:
@@ -112,7 +135,7 @@ def _blocks_per_task(runner: PieceRunner, client: "Client", sample_count: int) -
     block_size = runner.configuration.block_size
     if runner.device == "cpu" or sample_count <= block_size:
         return 1
-    filling: int = client.submit(_samples_to_fill_gpus, runner, pure=False).result()
+    filling = call_on_dask(client, _samples_to_fill_gpus, runner)
     threads = max(1, sum(client.nthreads().values()))
     return max(1, min(filling, sample_count // threads) // block_size)
 

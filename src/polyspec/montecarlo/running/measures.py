@@ -3,19 +3,17 @@
 from typing import cast
 
 from polyspec._core.batching import in_chunks
-from polyspec._core.inputs import as_batch
-from polyspec._core.namespaces import Array, is_complex, namespace_of, to_double
+from polyspec._core.namespaces import Array, namespace_of, to_double
 from polyspec._core.split_complex import SplitComplex
-from polyspec._core.status import replace_failures
+from polyspec._core.status import blank_failures, first_failure, replace_failures
 from polyspec.accuracy import root_condition
 from polyspec.accuracy.internal import backward_error_rows, compare_with_prediction
 from polyspec.matpoly import polyeig
-from polyspec.montecarlo import user_code
 from polyspec.montecarlo.configuration import BACKWARD_ERROR, ERROR_MODEL
 from polyspec.montecarlo.counting.reduction import MeasuredSamples
+from polyspec.montecarlo.running.user_calls import UsersRoots
 from polyspec.montecarlo.sampling.ensembles import DrawnSamples
-from polyspec.montecarlo.user_code import UserFunction
-from polyspec.rootfinding.internal import ErrorReport, Method, solve_rows
+from polyspec.rootfinding.internal import ErrorReport, Method, SolvedRows, solve_rows
 
 
 def measure_matrix_polynomials(coeffs: Array, workers: int | None) -> MeasuredSamples:
@@ -36,11 +34,32 @@ def measure_polynomials(
 
     `regular` is as for `solve_rows`.
     """
+    solved = solve_rows(
+        drawn.coeffs, cast(Method, method), workers, error=ErrorReport.FASTEST, regular=regular
+    )
+    return _measure_roots(drawn, solved, statistics, workers, regular=regular)
+
+
+def measure_users_roots(
+    drawn: DrawnSamples, found: UsersRoots, statistics: list[str], workers: int | None
+) -> MeasuredSamples:
+    """Take the same measures of the roots that a user's solver found."""
+    errors = backward_error_rows(drawn.coeffs, found.roots, "minmax", workers)
+    status = first_failure(found.status, errors.status)
+    solved = SolvedRows(blank_failures(found.roots, status), status, errors.values)
+    return _measure_roots(drawn, solved, statistics, workers, regular=False)
+
+
+def _measure_roots(
+    drawn: DrawnSamples,
+    solved: SolvedRows,
+    statistics: list[str],
+    workers: int | None,
+    *,
+    regular: bool,
+) -> MeasuredSamples:
     coeffs = drawn.coeffs
     xp = namespace_of(coeffs)
-    solved = solve_rows(
-        coeffs, cast(Method, method), workers, error=ErrorReport.FASTEST, regular=regular
-    )
     roots = solved.roots
     if regular and statistics:  # the tally leaves out failed rows, so any finite roots will do
         roots = replace_failures(roots, solved.status, 0.0)
@@ -81,18 +100,3 @@ def _hausdorff_distance(first: Array, second: Array) -> Array:
     second_to_first = xp.max(xp.min(squares, axis=1), axis=1)
     first_to_second = xp.max(xp.min(squares, axis=2), axis=1)
     return xp.sqrt(xp.maximum(second_to_first, first_to_second))
-
-
-def user_measure(name: str, function: UserFunction, coeffs: Array, roots: Array) -> Array:
-    """Call a user's statistic, and check that it gives one real number for each sample."""
-    xp = namespace_of(coeffs)
-    # It gets copies, because it may change its arguments.
-    values = user_code.call(function, xp.asarray(coeffs, copy=True), xp.asarray(roots, copy=True))
-    batch = as_batch(f"the result of {name}", values, (), like=roots)
-    shape = roots.shape[:1]
-    if batch.shape != shape or is_complex(batch.rows):
-        raise ValueError(
-            f"{name} must return one real number for each sample, of shape {shape}, not "
-            f"{batch.rows.dtype} of shape {batch.shape}"
-        )
-    return batch.rows

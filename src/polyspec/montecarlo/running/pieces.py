@@ -3,12 +3,14 @@
 import functools
 import importlib.metadata
 import itertools
+import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polyspec._core.host import to_host
 from polyspec._core.namespaces import Array, ignore_float_errors
@@ -22,7 +24,13 @@ from polyspec.montecarlo.running.costs import sample_cost
 from polyspec.montecarlo.running.measures import (
     measure_matrix_polynomials,
     measure_polynomials,
-    user_measure,
+    measure_users_roots,
+)
+from polyspec.montecarlo.running.user_calls import (
+    RowOrigins,
+    as_measure,
+    solve_by_user,
+    statistic_values,
 )
 from polyspec.montecarlo.sampling.ensembles import DrawnSamples
 from polyspec.montecarlo.sampling.sources import SampleSource
@@ -57,6 +65,13 @@ class FinishedBlock(NamedTuple):
 
     samples: range
     totals: ScanTotals
+
+
+class _CaseTotals(NamedTuple):
+    """One case's share of `ScanTotals`."""
+
+    tally: Tally
+    roots: list[NDArray[Any]]
 
 
 class UnfinishedBlocks:
@@ -109,14 +124,17 @@ class PieceRunner:
 
     configuration: Configuration
     sources: list[SampleSource]
-    """One for each degree."""
+    """One for each point of the sweep and, within that, each degree."""
     user_statistics: dict[str, UserFunction]
     device: str
+    user_solvers: dict[str, UserFunction] = field(default_factory=dict)
 
     @property
     def entries_per_sample(self) -> int:
         """How many numbers a sample counts as, in sizing a piece."""
         entries = max(source.entries for source in self.sources) + _EXTRA_ENTRIES_PER_SAMPLE
+        for shapes in self.configuration.shapes.values():
+            entries += max(map(math.prod, shapes))
         return entries * _STATISTICS_MEMORY_FACTOR if self.configuration.statistics else entries
 
     def sample_cost(self, like: Array) -> int:
@@ -137,30 +155,89 @@ class PieceRunner:
         `workers` is the number of threads in each CPU kernel.
         """
         started = time.perf_counter()
-        configuration = self.configuration
-        rows_of_parts = _rows_of(parts)
-        tallies_by_case = []
-        roots_by_case = []
         with using_device(self.device) as like:
-            for source in self.sources:
-                drawn = source.draw(join_adjacent(parts), like, workers)
-                for method in configuration.method:
-                    measured = self._solve_and_measure(source, drawn, method, workers)
-                    case = ScanCase(source.degree, method)
-                    tallies_by_case.append(self._tallies(case, parts, measured))
-                    roots_by_case.append(
-                        [to_host(measured.roots)] if configuration.keep_roots else []
-                    )
+            by_case = [
+                totals
+                for source, cases in self.cases_by_source()
+                for totals in self._run_cases(source, cases, parts, like, workers)
+            ]
             environment = f"{_library_versions()}, {_kernels_in_use(like)}"
-        seconds_per_sample = (time.perf_counter() - started) / drawn.coeffs.shape[0]
+        seconds_per_sample = (time.perf_counter() - started) / sum(map(len, parts))
         return [
             ScanTotals(
-                tallies=[tallies[k] for tallies in tallies_by_case],
-                roots=[[roots[rows] for roots in kept] for kept in roots_by_case],
-                seconds=seconds_per_sample * len(parts[k]),
+                tallies=[totals[samples].tally for totals in by_case],
+                roots=[totals[samples].roots for totals in by_case],
+                seconds=seconds_per_sample * len(samples),
                 environments=frozenset([environment]),
             )
-            for k, rows in enumerate(rows_of_parts)
+            for samples in parts
+        ]
+
+    def cases_by_source(self) -> Iterator[tuple[SampleSource, list[ScanCase]]]:
+        """Yield each source with the cases that solve its samples, in the order of the cases."""
+        cases = iter(self.configuration.cases)
+        for source in self.sources:
+            yield source, list(itertools.islice(cases, len(self.configuration.method)))
+
+    @ignore_float_errors
+    def try_first_sample(self) -> list[dict[str, tuple[int, ...]]]:
+        """Run the users' functions, and return the shape of each statistic's values by case."""
+        first_sample = [range(1)]
+        shapes = []
+        with using_device(self.device) as like:
+            for source, cases in self.cases_by_source():
+                drawn = source.draw(first_sample, like, workers=1)
+                for case in cases:
+                    origins = RowOrigins(self.configuration.describe_samples(case), first_sample)
+                    roots = self.solve(source, drawn, case, origins, workers=1).roots
+                    values = self.user_values(drawn.coeffs, roots, origins)
+                    shapes.append({name: tuple(each.shape[1:]) for name, each in values.items()})
+        return shapes
+
+    def _run_cases(
+        self,
+        source: SampleSource,
+        cases: list[ScanCase],
+        parts: Sequence[range],
+        like: Array,
+        workers: int | None,
+    ) -> Iterator[dict[range, _CaseTotals]]:
+        """Yield, for each case of one source, the totals of each part."""
+        configuration = self.configuration
+        present = [part for part in parts if part.start < source.length]
+        own_parts = [configuration.samples_of(cases[0], part) for part in present]
+        drawn = source.draw(join_adjacent(own_parts), like, workers) if present else None
+        for case in cases:
+            totals = {
+                part: _CaseTotals(Tally.empty(configuration, case), roots=[])
+                for part in parts
+                if part.start >= source.length
+            }
+            if drawn is not None:
+                found = self._run_case(source, drawn, case, own_parts, workers)
+                totals.update(zip(present, found, strict=True))
+            yield totals
+
+    def _run_case(
+        self,
+        source: SampleSource,
+        drawn: DrawnSamples,
+        case: ScanCase,
+        parts: Sequence[range],
+        workers: int | None,
+    ) -> list[_CaseTotals]:
+        configuration = self.configuration
+        origins = RowOrigins(configuration.describe_samples(case), parts)
+        measured = self.solve(source, drawn, case, origins, workers)
+        vector_shapes = configuration.vector_shapes(case)
+        for name, values in self.user_values(drawn.coeffs, measured.roots, origins).items():
+            shape = None if name in configuration.histograms else vector_shapes.get(name, ())
+            measured.measures[name] = as_measure(name, values, shape)
+        tallies = self._tallies(case, parts, measured)
+        kept = [to_host(measured.roots)] if configuration.keep_roots else []
+        return [
+            _CaseTotals(tally, [roots[rows] for roots in kept])
+            for tally, rows in zip(tallies, _rows_of(parts), strict=True)
         ]
 
     def _tallies(
@@ -175,18 +252,32 @@ class PieceRunner:
             for samples, rows in zip(parts, _rows_of(parts), strict=True)
         ]
 
-    def _solve_and_measure(
-        self, source: SampleSource, drawn: DrawnSamples, method: str, workers: int | None
+    def solve(
+        self,
+        source: SampleSource,
+        drawn: DrawnSamples,
+        case: ScanCase,
+        origins: RowOrigins,
+        workers: int | None,
     ) -> MeasuredSamples:
+        """Solve some samples by a case's method, and take the built-in measures."""
+        statistics = self.configuration.statistics
         if self.configuration.has_matrix_coefficients:
-            measured = measure_matrix_polynomials(drawn.coeffs, workers)
-        else:
-            measured = measure_polynomials(
-                drawn, method, self.configuration.statistics, workers, regular=source.is_regular
-            )
-        for name, function in self.user_statistics.items():
-            measured.measures[name] = user_measure(name, function, drawn.coeffs, measured.roots)
-        return measured
+            return measure_matrix_polynomials(drawn.coeffs, workers)
+        if case.method in self.user_solvers:
+            solver = self.user_solvers[case.method]
+            found = solve_by_user(case.method, solver, drawn.coeffs, origins)
+            return measure_users_roots(drawn, found, statistics, workers)
+        return measure_polynomials(
+            drawn, case.method, statistics, workers, regular=source.is_regular
+        )
+
+    def user_values(self, coeffs: Array, roots: Array, origins: RowOrigins) -> dict[str, Array]:
+        """Call each of the users' statistics."""
+        return {
+            name: statistic_values(name, function, coeffs, roots, origins)
+            for name, function in self.user_statistics.items()
+        }
 
 
 def _rows_of(parts: Sequence[range]) -> list[slice]:

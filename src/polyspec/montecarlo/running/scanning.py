@@ -2,35 +2,38 @@
 
 import contextlib
 import dataclasses
+import itertools
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import DTypeLike, NDArray
 from tqdm import tqdm
 
-from polyspec._core.checks import check_entries, check_integer, check_workers
-from polyspec._kernels import check_device_name, devices_named, usable_cores, using_device
+from polyspec._core.checks import check_entries, check_flag, check_integer
+from polyspec._kernels import check_device_name
+from polyspec.montecarlo.configuration import check_case_count
 from polyspec.montecarlo.counting.totals import ScanTotals
 from polyspec.montecarlo.running.blas_threads import load_scipy_blas
-from polyspec.montecarlo.running.dask_cluster import dask_client, run_on_dask
-from polyspec.montecarlo.running.local_threads import run_locally
+from polyspec.montecarlo.running.executors import Executor, checked_thread_count, executor_for
 from polyspec.montecarlo.running.pieces import FinishedBlock, PieceRunner
 from polyspec.montecarlo.running.scan_options import (
+    MethodsLike,
     StatisticsLike,
     checked_configuration,
+    checked_methods,
     checked_statistics,
+    checked_sweep,
     distinct_values,
+    with_shapes,
 )
 from polyspec.montecarlo.running.shards import Shard, checked_shard
 from polyspec.montecarlo.sampling.source_options import EnsembleLike, checked_source
 from polyspec.montecarlo.sampling.sources import MAX_SAMPLES, SampleSource
 from polyspec.montecarlo.store.folder import Store, checked_folder
-from polyspec.montecarlo.summaries.scan_result import ScanResult, summarise
-
-if TYPE_CHECKING:
-    from distributed import Client
+from polyspec.montecarlo.summaries.scan_result import ScanResult
+from polyspec.montecarlo.summaries.summarise import summarise
 
 DEFAULT_RESOLUTION = 129
 """Odd, so that the real axis runs through the middle of a row of cells, and not along an edge."""
@@ -42,12 +45,12 @@ def scan(
     samples: int | None,
     *,
     seed: int = 0,
-    method: str | Iterable[str] = "auto",
+    method: MethodsLike = "auto",
     dtype: DTypeLike | None = None,
     parameters: Mapping[str, Any] | None = None,
     statistics: StatisticsLike = (),
     window: Sequence[float] | None = None,
-    resolution: int = DEFAULT_RESOLUTION,
+    resolution: int | Sequence[int] = DEFAULT_RESOLUTION,
     keep_roots: bool = False,
     out: str | os.PathLike[str] | None = None,
     block_size: int | None = None,
@@ -56,6 +59,8 @@ def scan(
     device: str = "cpu",
     workers: int | None = None,
     progress: bool = False,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    allow_changes: bool = False,
 ) -> ScanResult:
     """Solve random polynomials and summarise them, in memory that does not grow with their number.
 
@@ -121,15 +126,24 @@ def scan(
     load_scipy_blas()  # before the clock starts, so that the import is not timed as work
     started = time.perf_counter()
     degrees = distinct_values("degree", degree) or [None]
-    sources = [
-        checked_source(ensemble, n, seed=seed, dtype=dtype, parameters=parameters) for n in degrees
+    methods = checked_methods(method)
+    points = checked_sweep(sweep, parameters)
+    check_case_count(len(degrees), len(methods.names), len(points))
+    sources_by_point = [
+        [
+            checked_source(ensemble, n, seed=seed, dtype=dtype, parameters=parameters, swept=point)
+            for n in degrees
+        ]
+        for point in points
     ]
-    sample_count = _checked_sample_count(samples, sources[0])
+    sources = list(itertools.chain.from_iterable(sources_by_point))
+    sample_count = _checked_sample_count(samples, max(sources, key=lambda source: source.length))
     chosen_statistics = checked_statistics(statistics, sources[0])
     configuration = checked_configuration(
-        sources,
+        sources_by_point,
         chosen_statistics,
-        method=method,
+        swept=list(points[0]),
+        methods=methods.names,
         window=window,
         resolution=resolution,
         keep_roots=keep_roots,
@@ -137,18 +151,25 @@ def scan(
     )
     this_shard = checked_shard(shard)
     folder = None if out is None else checked_folder("out", out)
-    threads = _checked_thread_count(workers)
+    threads = checked_thread_count(workers)
     check_device_name(device)
+    check_flag("allow_changes", allow_changes)
     if keep_roots and folder is None:
         check_entries("keep_roots", sample_count * configuration.total_root_count)
     runner = PieceRunner(
         configuration=configuration,
         sources=sources,
         user_statistics=chosen_statistics.functions,
+        user_solvers=methods.solvers,
         device=device,
     )
 
-    with _cluster_or_device(scheduler, runner) as client:
+    with executor_for(scheduler, runner, threads) as executor:
+        # A mistake in a user's function raises here, before a store or a progress bar exists.
+        if runner.user_statistics or runner.user_solvers or scheduler is not None:
+            shapes = executor.call(PieceRunner.try_first_sample, runner)
+            configuration = with_shapes(configuration, shapes)
+            runner = dataclasses.replace(runner, configuration=configuration)
         store = None
         if folder is not None:
             store = Store.for_writing(folder, configuration, any_block_size=block_size is None)
@@ -161,8 +182,7 @@ def scan(
             collector,
             shard=this_shard,
             sample_count=sample_count,
-            client=client,
-            threads=threads,
+            executor=executor,
             progress=progress,
         )
     if store is not None:
@@ -184,33 +204,6 @@ def _checked_sample_count(samples: int | None, source: SampleSource) -> int:
     if is_endless:
         raise ValueError(f"{source.name} is endless; give the number of samples")
     return source.length
-
-
-def _checked_thread_count(workers: int | None) -> int:
-    wanted = check_workers(workers)
-    cores = usable_cores()
-    return cores if wanted is None else min(wanted, cores)
-
-
-@contextlib.contextmanager
-def _cluster_or_device(scheduler: Any, runner: PieceRunner) -> Iterator["Client | None"]:
-    """Yield a Dask client. With no scheduler, check the devices and yield None.
-
-    If there is a cluster or a user's statistic, one sample is computed first as a trial. A mistake
-    in either then raises before a store or a progress bar has been created.
-    """
-    first_sample = range(1)
-    if scheduler is None:
-        for device in devices_named(runner.device):
-            with using_device(device):
-                if runner.user_statistics:
-                    dataclasses.replace(runner, device=device).run([first_sample], workers=1)
-        yield None
-    else:
-        with dask_client(scheduler, runner) as client:
-            # Nothing runs until the generator is consumed.
-            list(run_on_dask(runner, [first_sample], client, sample_count=1))
-            yield client
 
 
 @dataclasses.dataclass
@@ -268,8 +261,7 @@ def _run_shard(
     *,
     shard: Shard,
     sample_count: int,
-    client: "Client | None",
-    threads: int,
+    executor: Executor,
     progress: bool,
 ) -> None:
     """Give every block of a shard to the collector: from the store, or else newly computed."""
@@ -278,18 +270,9 @@ def _run_shard(
     shard_samples = shard.count_samples(sample_count, block_size)
     with tqdm(total=shard_samples, disable=not progress, unit="poly", unit_scale=True) as bar:
         to_compute = collector.add_stored_and_yield_others(blocks, bar.update)
-        if client is None:
-            finished = run_locally(
-                runner,
-                to_compute,
-                sample_count=shard_samples,
-                threads=threads,
-                report_progress=bar.update,
-            )
-        else:
-            finished = run_on_dask(
-                runner, to_compute, client, sample_count=shard_samples, report_progress=bar.update
-            )
+        finished = executor.run(
+            runner, to_compute, sample_count=shard_samples, report_progress=bar.update
+        )
         with contextlib.closing(finished):  # after an error, this cancels the work in progress
             for block in finished:
                 collector.add_computed(block)

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from polyspec._core.checks import MAX_DEGREE, MAX_SINGLE_DEGREE
 from polyspec._core.host import from_host
-from polyspec._core.namespaces import Array, filled, namespace_of
+from polyspec._core.namespaces import Array, arange_like, filled, namespace_of
 from polyspec._core.split_complex import SplitComplex, ldexp
 from polyspec.montecarlo.sampling.streams import NormalStream
 from polyspec.rootfinding.internal import product_of_factors
@@ -93,13 +93,33 @@ def _standard_deviations(
     return weights
 
 
-def _littlewood(stream: NormalStream, degree: int) -> DrawnSamples:
+def _littlewood(stream: NormalStream, degree: int, exhaustive: bool = False) -> DrawnSamples:
     xp = namespace_of(stream.like)
+    if exhaustive:
+        return DrawnSamples(_sign_patterns(stream, degree))
 
     def signs(normals: Array) -> Array:
         return xp.copysign(xp.ones_like(normals), normals)
 
     return DrawnSamples(stream.transformed(degree + 1, 1, signs))
+
+
+def sign_count(degree: int, *, is_complex: bool) -> int:
+    """Count the signs in a Littlewood polynomial. A complex coefficient has two."""
+    return (degree + 1) * (2 if is_complex else 1)
+
+
+def _sign_patterns(stream: NormalStream, degree: int) -> Array:
+    """Give sample i a minus for each binary digit 1 of i, from the constant term upwards."""
+    xp = namespace_of(stream.like)
+    like = stream.like
+    numbers = xp.concat([arange_like(len(run), like, xp.int64) + run.start for run in stream.runs])
+    places = arange_like(sign_count(degree, is_complex=stream.is_complex), like, xp.int64)
+    digits = (numbers[:, None] >> places) & 1
+    signs = xp.astype(1 - 2 * digits, xp.float64)
+    if stream.is_complex:
+        return SplitComplex(signs[:, 0::2], signs[:, 1::2]).join()
+    return signs
 
 
 def _uniform(stream: NormalStream, degree: int) -> DrawnSamples:
@@ -200,7 +220,9 @@ BUILT_IN = {
         max_single_degree=80,
         is_regular=True,
     ),
-    "littlewood": BuiltInEnsemble(_littlewood, is_regular=True, is_regular_in_single=True),
+    "littlewood": BuiltInEnsemble(
+        _littlewood, defaults={"exhaustive": False}, is_regular=True, is_regular_in_single=True
+    ),
     "uniform": BuiltInEnsemble(_uniform, is_regular=True, is_regular_in_single=True),
     "wide_range": BuiltInEnsemble(_wide_range, defaults={"decades": 8.0}),
     "random_roots": BuiltInEnsemble(

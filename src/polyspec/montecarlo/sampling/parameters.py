@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from polyspec._core.checks import MAX_ORDER, check_choice, check_integer, check_nonnegative
+from polyspec._core.checks import (
+    MAX_ORDER,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_nonnegative,
+)
 from polyspec._core.host import to_host
 from polyspec._core.inputs import as_coefficients
 from polyspec._core.namespaces import ArrayLike
@@ -36,7 +42,11 @@ def checked_parameters(name: str, given: Mapping[str, Any], is_single: bool) -> 
             known = ", ".join(defaults) or "none"
             raise ValueError(f"{name} has no parameter {key!r}; it takes {known}")
     values = {**defaults, **given}
-    if name == "wide_range":
+    if name == "littlewood":
+        check_flag("exhaustive", values["exhaustive"])
+        # The default is left out, so that stores from before this parameter can be extended.
+        values = {"exhaustive": True} if values["exhaustive"] else {}
+    elif name == "wide_range":
         limit = _MAX_SINGLE_DECADES if is_single else _MAX_DECADES
         values["decades"] = check_nonnegative("decades", values["decades"], below=limit)
     elif name == "random_roots":

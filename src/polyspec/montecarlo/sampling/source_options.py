@@ -15,12 +15,14 @@ from polyspec.montecarlo.sampling.parameters import checked_parameters
 from polyspec.montecarlo.sampling.sources import (
     COMPLEX_DTYPES,
     DTYPES,
+    MAX_SAMPLES,
     SINGLE_DTYPES,
     ArraySource,
     BuiltInSource,
     FunctionSource,
     SampleSource,
     as_host_floats,
+    built_in_length,
     open_samples,
 )
 from polyspec.montecarlo.user_code import UserFunction
@@ -48,16 +50,17 @@ def checked_source(
     seed: int,
     dtype: DTypeLike | None,
     parameters: Mapping[str, Any] | None,
+    swept: Mapping[str, Any] | None = None,
 ) -> SampleSource:
-    """Build a source from a caller's arguments."""
+    """Build a source from a caller's arguments, and the parameters at one point of a sweep."""
+    if not isinstance(parameters, Mapping | None):
+        raise TypeError(f"parameters must be a dict, not {parameters!r}")
     options = _SourceOptions(
         degree=degree,
         seed=check_integer("seed", seed, 0, _MAX_SEED),
         dtype=_checked_dtype_name(dtype),
-        parameters={} if parameters is None else parameters,
+        parameters={**(parameters or {}), **(swept or {})},
     )
-    if not isinstance(options.parameters, Mapping):
-        raise TypeError(f"parameters must be a dict, not {parameters!r}")
     source = _source_named_by(ensemble, options)
     check_degree("ensemble", source.degree, np.empty(0, source.dtype))
     check_order("ensemble", source.degree * source.size)
@@ -101,6 +104,12 @@ def _built_in_source(name: str, options: _SourceOptions) -> BuiltInSource:
         degree = _checked_free_degree(label, degree, BUILT_IN[name].max_single_degree)
     else:
         degree = _checked_free_degree(name, degree, BUILT_IN[name].max_degree)
+    length = built_in_length(name, degree, dtype, parameters)
+    if parameters.get("exhaustive") and length == MAX_SAMPLES:
+        raise ValueError(
+            f"{name} of degree {degree} has 2**63 sign patterns or more, too many to number; lower "
+            "the degree, or leave out exhaustive"
+        )
     return BuiltInSource(
         name=name,
         degree=degree,
@@ -108,6 +117,7 @@ def _built_in_source(name: str, options: _SourceOptions) -> BuiltInSource:
         parameters=parameters,
         dtype=dtype,
         size=parameters.get("size", 0),
+        length=length,
     )
 
 

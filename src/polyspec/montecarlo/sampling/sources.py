@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -15,7 +15,7 @@ from polyspec._core.host import from_host, to_host
 from polyspec._core.inputs import as_batch
 from polyspec._core.namespaces import SINGLE, Array, ArrayLike, is_complex, namespace_of
 from polyspec.montecarlo import user_code
-from polyspec.montecarlo.sampling.ensembles import BUILT_IN, DrawnSamples
+from polyspec.montecarlo.sampling.ensembles import BUILT_IN, DrawnSamples, sign_count
 from polyspec.montecarlo.sampling.streams import NormalStream
 from polyspec.montecarlo.user_code import UserFunction
 
@@ -103,6 +103,13 @@ class BuiltInSource(SampleSource):
         return ""
 
 
+def built_in_length(name: str, degree: int, dtype: str, parameters: Mapping[str, Any]) -> int:
+    """Count the samples of an ensemble. Only an exhaustive one has fewer than `MAX_SAMPLES`."""
+    if name != "littlewood" or not parameters.get("exhaustive"):
+        return MAX_SAMPLES
+    return min(1 << sign_count(degree, is_complex=dtype in COMPLEX_DTYPES), MAX_SAMPLES)
+
+
 def _to_single_by_bits(coeffs: Array) -> Array:
     """Round a CuPy array to single precision. CuPy's own cast flushes the subnormal results."""
     xp = namespace_of(coeffs)
@@ -163,7 +170,13 @@ class FunctionSource(UserSource):
     def page(self, number: int) -> NDArray[Any]:
         """Call the function for one page."""
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number,)))
-        rows = user_code.call(self.function, rng, self.page_length, self.degree, **self.parameters)
+        function = user_code.resolve(self.function)
+        length = self.page_length
+        rows, error = user_code.attempt(function, rng, length, self.degree, **self.parameters)
+        if error is not None:
+            first = number * length
+            samples = f"samples {first} to {first + length - 1} of degree {self.degree}"
+            raise user_code.failure(self.name, function, error, samples) from error
         return as_host_floats(f"the result of {self.name}", rows)
 
     def _read(self, samples: range) -> NDArray[Any]:

@@ -143,7 +143,7 @@ class Store:
             "format": FORMAT,
             "version": VERSION,
             "identity": self.configuration.identity(),
-            "configuration": dataclasses.asdict(self.configuration),
+            "configuration": self.configuration.as_recorded(),
         }
         with self._writing(self.folder / _MANIFEST, keep_existing=True) as file:
             file.write(json.dumps(manifest, indent=2).encode() + b"\n")

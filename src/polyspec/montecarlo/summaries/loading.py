@@ -10,7 +10,8 @@ from polyspec.montecarlo.configuration import ScanCase
 from polyspec.montecarlo.counting.totals import ScanTotals
 from polyspec.montecarlo.sampling.regeneration import checked_range
 from polyspec.montecarlo.store.folder import Store, checked_folder
-from polyspec.montecarlo.summaries.scan_result import ScanResult, summarise
+from polyspec.montecarlo.summaries.scan_result import ScanResult
+from polyspec.montecarlo.summaries.summarise import summarise
 
 
 def load(path: str | os.PathLike[str]) -> ScanResult:

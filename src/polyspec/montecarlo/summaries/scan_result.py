@@ -4,22 +4,14 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from polyspec._core.status import Status
-from polyspec.montecarlo.configuration import BACKWARD_ERROR, Configuration, ScanCase
-from polyspec.montecarlo.counting.tallies import QUARTER_DECADES, QUARTERS_PER_DECADE, Tally
-from polyspec.montecarlo.counting.totals import ScanTotals
-from polyspec.montecarlo.sampling.expected_counts import GAUSSIAN_ENSEMBLES, expected_real_roots
-from polyspec.montecarlo.sampling.parameters import parameters_as_given
-from polyspec.montecarlo.sampling.sources import COMPLEX_DTYPES
 from polyspec.montecarlo.summaries.statistics import (
     Distribution,
     Grid,
     RealRootCounts,
-    distribution_of,
 )
+from polyspec.montecarlo.summaries.user_statistics import HistogramCounts, VectorMoments
 
 _NOT_IN_DICT = ("root_density", "predicted_observed", "roots", "others")
 
@@ -66,6 +58,10 @@ class ScanResult:
         The versions and the paths that did the work.
     seconds : float
         The time that `scan` took, or from `load` the sum over the threads that did the work.
+    swept : list of str
+        The names of the `parameters` that a sweep varies.
+    caveats : list of str
+        A sentence for each further reason to doubt the statistics. Usually there are none.
 
     See Also
     --------
@@ -92,7 +88,7 @@ class ScanResult:
     failed_samples: list[int]
     real_roots: RealRootCounts
     backward_error: Distribution
-    statistics: dict[str, Distribution]
+    statistics: dict[str, Distribution | VectorMoments | HistogramCounts]
     root_density: Grid
     predicted_observed: Grid | None
     requested: int = field(default=0, compare=False)
@@ -102,10 +98,12 @@ class ScanResult:
     environments: list[str] = field(default_factory=list, compare=False)
     seconds: float = field(default=0.0, compare=False)
     others: list["ScanResult"] = field(default_factory=list, repr=False)
+    swept: list[str] = field(default_factory=list, compare=False)
+    caveats: list[str] = field(default_factory=list, compare=False)
 
     @property
     def cases(self) -> list["ScanResult"]:
-        """A result for each degree and, within that, each method."""
+        """A result for each point of the sweep, within that each degree, and then each method."""
         return [dataclasses.replace(self, others=[]), *self.others]
 
     def to_dict(self) -> dict[str, Any]:
@@ -125,82 +123,3 @@ def checked_cases(result: ScanResult) -> list[ScanResult]:
     if not isinstance(result, ScanResult):
         raise TypeError(f"result must come from scan or load, not be a {type(result).__name__}")
     return result.cases
-
-
-def summarise(
-    configuration: Configuration,
-    totals: ScanTotals,
-    *,
-    requested: int,
-    missing: list[tuple[int, int]],
-    damaged: list[str],
-    seconds: float,
-) -> ScanResult:
-    """Summarise every case. The keyword arguments are the result's fields of the same names."""
-    results = []
-    for case, tally, roots in zip(configuration.cases, totals.tallies, totals.roots, strict=True):
-        failures_by_status = _failures_by_status(tally)
-        failures = sum(failures_by_status.values())
-        result = ScanResult(
-            ensemble=configuration.ensemble,
-            parameters=parameters_as_given(configuration.ensemble, configuration.parameters),
-            dtype=configuration.dtype,
-            degree=case.degree,
-            seed=configuration.seed,
-            method=case.method,
-            samples=tally.solved + failures,
-            failures=failures,
-            failures_by_status=failures_by_status,
-            failed_samples=[entry.sample for entry in tally.extremes["failed"]],
-            real_roots=RealRootCounts.of(tally, _expected_real_roots(configuration, case)),
-            backward_error=distribution_of(tally, BACKWARD_ERROR),
-            statistics={name: distribution_of(tally, name) for name in configuration.statistics},
-            root_density=_root_density(configuration, case, tally),
-            predicted_observed=_predicted_observed(tally),
-            requested=requested,
-            missing=missing,
-            damaged=damaged,
-            roots=np.concatenate(roots) if roots else None,
-            environments=sorted(totals.environments),
-            seconds=seconds,
-        )
-        results.append(result)
-    return dataclasses.replace(results[0], others=results[1:])
-
-
-def _failures_by_status(tally: Tally) -> dict[str, int]:
-    """Count the failures by name. A status that only a later polyspec knows keeps its number."""
-    names = {int(status): status.name for status in Status}
-    return {
-        names.get(code, str(code)): count
-        for code, count in enumerate(tally.counts["status"].tolist())
-        if code != Status.OK and count
-    }
-
-
-def _expected_real_roots(configuration: Configuration, case: ScanCase) -> float | None:
-    """Return the mean number of real roots in theory, or None if it is not known."""
-    if configuration.ensemble not in GAUSSIAN_ENSEMBLES:
-        return None
-    if configuration.dtype in COMPLEX_DTYPES:
-        return 0.0
-    return expected_real_roots(configuration.ensemble, case.degree, size=configuration.size)
-
-
-def _root_density(configuration: Configuration, case: ScanCase, tally: Tally) -> Grid:
-    cells = configuration.resolution
-    counts = tally.counts["density"].reshape(cells, cells)
-    root_count = tally.solved * configuration.root_count(case)
-    outside = root_count - int(counts.sum())
-    return Grid(window=tuple(configuration.window), counts=counts, outside=outside)
-
-
-def _predicted_observed(tally: Tally) -> Grid | None:
-    """Return the joint histogram of the error model, if the scan gathered it."""
-    if "predicted_observed" not in tally.counts:
-        return None
-    # Each cell is centred on its quarter decade.
-    low = (QUARTER_DECADES[0] - 0.5) / QUARTERS_PER_DECADE
-    high = (QUARTER_DECADES[-1] + 0.5) / QUARTERS_PER_DECADE
-    counts = tally.counts["predicted_observed"].reshape(len(QUARTER_DECADES), -1)
-    return Grid(window=(low, high, low, high), counts=counts, outside=0)

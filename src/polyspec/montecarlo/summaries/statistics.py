@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple, Self
@@ -17,7 +18,7 @@ _QUANTILE_PROBABILITIES = (0.5, 0.9, 0.99, 0.999)
 
 
 @dataclass(frozen=True, eq=False)
-class _ScanStatistic:
+class ScanStatistic:
     """A base for dataclasses, declared with ``eq=False``, in whose fields NaN equals NaN.
 
     A statistic of too few samples holds NaN, and must still equal its own copy.
@@ -42,7 +43,7 @@ def _same_field(first: object, second: object) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class RealRootCounts(_ScanStatistic):
+class RealRootCounts(ScanStatistic):
     """How many finite real roots the solved samples have.
 
     Attributes
@@ -70,6 +71,7 @@ class RealRootCounts(_ScanStatistic):
     standard_error: float
     histogram: dict[int, int]
     expected: float | None = field(compare=False)
+    variance: float = math.nan
 
     @classmethod
     def of(cls, tally: Tally, expected: float | None) -> Self:
@@ -86,11 +88,12 @@ class RealRootCounts(_ScanStatistic):
             standard_error=estimate.standard_error,
             histogram=histogram,
             expected=expected,
+            variance=estimate.variance,
         )
 
 
 @dataclass(frozen=True, eq=False)
-class Distribution(_ScanStatistic):
+class Distribution(ScanStatistic):
     """How a measure is distributed over the solved samples. With none, its numbers are NaN.
 
     Attributes
@@ -177,10 +180,12 @@ class UserDistribution(Distribution):
 
     mean: float
     standard_error: float
+    variance: float = math.nan
+    counts: dict[int, int] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
-class Grid(_ScanStatistic):
+class Grid(ScanStatistic):
     """Counts in the cells of a rectangle.
 
     Attributes
@@ -211,20 +216,23 @@ class Grid(_ScanStatistic):
 class _MeanEstimate(NamedTuple):
     mean: float
     standard_error: float
+    variance: float
 
 
 def _estimate_mean(count: int, total: Fraction, squares: Fraction) -> _MeanEstimate:
     """Return the mean of some values and its standard error, from their exact sums."""
     if count == 0:
-        return _MeanEstimate(math.nan, math.nan)
+        return _MeanEstimate(math.nan, math.nan, math.nan)
     mean = float(total / count)
     if count == 1:
-        return _MeanEstimate(mean, math.nan)
+        return _MeanEstimate(mean, math.nan, math.nan)
     squared_deviations = max(squares - total**2 / count, Fraction(0))
     variance_of_mean = squared_deviations / (count * (count - 1))
     # In integers, because the variance may overflow or underflow where its square root does not.
     scaled_error = math.isqrt(int(variance_of_mean * 4**SUM_SCALE))
-    return _MeanEstimate(mean, scaled_error / 2**SUM_SCALE)
+    variance = variance_of_mean * count
+    rounded_variance = float(variance) if variance <= sys.float_info.max else math.inf
+    return _MeanEstimate(mean, scaled_error / 2**SUM_SCALE, rounded_variance)
 
 
 def distribution_of(tally: Tally, name: str) -> Distribution:
@@ -240,9 +248,7 @@ def distribution_of(tally: Tally, name: str) -> Distribution:
             total=Fraction(tally.sums[f"sum/{name}"], 2**SUM_SCALE),
             squares=Fraction(tally.sums[f"squares/{name}"], 4**SUM_SCALE),
         )
-        return UserDistribution(
-            **vars(common), mean=estimate.mean, standard_error=estimate.standard_error
-        )
+        return UserDistribution(**vars(common), **estimate._asdict())
     return common
 
 
