@@ -94,7 +94,7 @@ class Configuration:
     parameters: dict[str, Any]
     """Those that are not swept."""
     fingerprint: str
-    """Hashes of a user's samples, and of the arguments that are bound to users' statistics."""
+    """Empty, except in a version 1 store: see `changes/version_1.py`."""
     dtype: str
     size: int
     """The size of a matrix polynomial's coefficients; 0 for scalar polynomials."""
@@ -294,14 +294,10 @@ class Configuration:
         there = stored._fields_by_name()
         # As text, because the identity tells 2 from 2.0.
         names = [key for key in here if _canonical_json(here[key]) != _canonical_json(there[key])]
-        if names == ["fingerprint"]:
-            return [
-                f"the samples of {self.ensemble}, or the arguments of a statistic, have changed"
-            ]
         return [
             f"{name} is {_abbreviated(there[name])} there, and {_abbreviated(here[name])} here"
             for name in names
-            if name != "fingerprint"
+            if name != "fingerprint"  # which is for `check_for_changes` to judge
         ]
 
 

@@ -1,7 +1,6 @@
 """Naming, importing and calling users' functions, given as callables or as ``module:function``."""
 
 import functools
-import hashlib
 import importlib
 import os
 import sys
@@ -11,9 +10,6 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 UserFunction: TypeAlias = str | Callable[..., Any]
-
-_HASH_DIGITS = 16
-"""The length of a fingerprint's hash. Stores record these, so it cannot change."""
 
 _OUR_FOLDER = Path(__file__).parents[1]
 _INSTALLED_FOLDERS = frozenset(["site-packages", "dist-packages"])
@@ -37,23 +33,6 @@ def name_of(function: UserFunction) -> str:
         return printable(function)
     named = function if hasattr(function, "__qualname__") else type(function)
     return printable(f"{named.__module__}:{named.__qualname__}")
-
-
-def hash_of_repr(*values: object) -> str:
-    """Return a short hash of how some values print."""
-    return hashlib.sha256(repr(values).encode()).hexdigest()[:_HASH_DIGITS]
-
-
-def hash_of_bound_arguments(function: UserFunction) -> str:
-    """Return a hash of the arguments of a `functools.partial`, and "" for any other function."""
-    if not isinstance(function, functools.partial):
-        return ""
-    arguments = []
-    for key, value in [*enumerate(function.args), *function.keywords.items()]:
-        # A function prints with its address, which differs from one run to the next.
-        text = name_of(value) if callable(value) else repr(value)
-        arguments.append((str(key), text))
-    return hash_of_repr(sorted(arguments))
 
 
 def resolve(function: UserFunction) -> Callable[..., Any]:

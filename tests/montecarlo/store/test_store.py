@@ -93,7 +93,7 @@ def test_other_arguments_of_a_statistic_are_refused(tmp_path):
 
     for samples in (10, 20):
         run(samples, out=tmp_path, statistics=functools.partial(inside, radius=1))
-    with pytest.raises(ValueError, match="arguments of a statistic"):
+    with pytest.raises(ValueError, match="inside"):
         run(30, out=tmp_path, statistics=functools.partial(inside, radius=2))
     assert main(["report", str(tmp_path), "--csv", str(tmp_path / "manifest.json")]) == 2
 
@@ -103,7 +103,7 @@ def test_a_changed_file_is_refused(tmp_path):
     np.save(path, [[1, 2], [3, 4]])
     scan(path, None, None, out=tmp_path / "run")
     np.save(path, [[1, 2], [3, 5]])
-    with pytest.raises(ValueError, match=r"the samples of mine\.npy, or"):
+    with pytest.raises(ValueError, match=r"mine\.npy"):
         scan(path, None, None, out=tmp_path / "run")
 
 
@@ -151,8 +151,8 @@ def test_no_change_of_a_byte_goes_unnoticed(tmp_path):
 def test_a_lost_manifest_loses_no_block(tmp_path, computed):
     expected = run(out=tmp_path)
     manifest = tmp_path / "manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 2}))
-    with pytest.raises(ValueError, match="format version 2"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 3}))
+    with pytest.raises(ValueError, match="format version 3"):
         run(out=tmp_path)
     manifest.unlink()
     computed.clear()

@@ -235,7 +235,7 @@ def checked_configuration(
         seed=first.seed,
         statistics=statistics.names,
         window=_checked_window(window),
-        fingerprint=_fingerprint(sources, statistics.functions),
+        fingerprint="",
         method=methods,
         resolution=_checked_resolution(resolution),
         keep_roots=bool(keep_roots),
@@ -306,13 +306,6 @@ def _checked_window(window: Sequence[float]) -> list[float]:
         raise TypeError(message) from error
     # Adding 0.0 turns -0.0 into 0.0, so that both give a store the same identity.
     return [edge + 0.0 for edge in (left, right, bottom, top)]
-
-
-def _fingerprint(sources: list[SampleSource], functions: dict[str, UserFunction]) -> str:
-    """Join the hashes of the user's samples, and of the arguments bound to their statistics."""
-    hashes = [source.fingerprint() for source in sources]
-    hashes += [user_code.hash_of_bound_arguments(functions[name]) for name in sorted(functions)]
-    return "".join(hashes)
 
 
 def _default_block_size(configuration: Configuration) -> int:

@@ -13,6 +13,8 @@ from tqdm import tqdm
 
 from polyspec._core.checks import check_entries, check_flag, check_integer
 from polyspec._kernels import check_device_name
+from polyspec.montecarlo.changes.checking import check_for_changes
+from polyspec.montecarlo.changes.version_1 import version_1_fingerprint
 from polyspec.montecarlo.configuration import check_case_count
 from polyspec.montecarlo.counting.totals import ScanTotals
 from polyspec.montecarlo.running.blas_threads import load_scipy_blas
@@ -172,7 +174,13 @@ def scan(
             runner = dataclasses.replace(runner, configuration=configuration)
         store = None
         if folder is not None:
-            store = Store.for_writing(folder, configuration, any_block_size=block_size is None)
+            store = Store.for_writing(
+                folder,
+                configuration,
+                any_block_size=block_size is None,
+                version_1_fingerprint=lambda: version_1_fingerprint(runner),
+            )
+            store = check_for_changes(store, runner, executor, allow_changes=allow_changes)
             store.record_request(sample_count)
             # An existing store may have another block size.
             runner = dataclasses.replace(runner, configuration=store.configuration)

@@ -147,7 +147,7 @@ def _array_source(
 
 
 def _bytes_give_values(array: NDArray[Any]) -> bool:
-    """Tell whether an array's bytes, which the fingerprint hashes, say what its values are."""
+    """Tell whether an array's bytes, which a store hashes, say what its values are."""
     return not (np.ma.is_masked(array) or array.dtype.hasobject)
 
 

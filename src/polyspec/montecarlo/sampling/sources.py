@@ -2,7 +2,6 @@
 
 import abc
 import dataclasses
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -26,12 +25,9 @@ COMPLEX_DTYPES = ("complex128", "complex64")
 MAX_SAMPLES = 2**63
 """Samples are numbered below this. It is also the length of an endless source."""
 
-# The next four decide the samples of a user's function, and the fingerprints that stores record,
-# so they cannot change.
+# These two decide the samples of a user's function, so they cannot change.
 _MAX_PAGE_LENGTH = 2**10
 _MAX_PAGE_ENTRIES = 2**17
-_FINGERPRINT_ENTRIES = 512
-_FINGERPRINT_ROWS = 256
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,10 +64,6 @@ class SampleSource(abc.ABC):
     def draw(self, runs: Sequence[range], like: Array, workers: int | None = None) -> DrawnSamples:
         """Return runs of consecutive samples end to end, in this dtype and on `like`'s device."""
 
-    @abc.abstractmethod
-    def fingerprint(self) -> str:
-        """Return a hash by which a store notices that a user's function or data has changed."""
-
 
 class BuiltInSource(SampleSource):
     """The samples of one of `ENSEMBLES`."""
@@ -97,10 +89,6 @@ class BuiltInSource(SampleSource):
         if stream.is_single and array_api_compat.is_cupy_array(like) and not self.is_regular:
             return drawn._replace(coeffs=_to_single_by_bits(drawn.coeffs))
         return drawn._replace(coeffs=xp.astype(drawn.coeffs, getattr(xp, self.dtype), copy=False))
-
-    def fingerprint(self) -> str:
-        """Return "", because these samples never change."""
-        return ""
 
 
 def built_in_length(name: str, degree: int, dtype: str, parameters: Mapping[str, Any]) -> int:
@@ -189,12 +177,6 @@ class FunctionSource(UserSource):
             pages.append(page)
         return np.concatenate(pages)[offset : offset + len(samples)]
 
-    def fingerprint(self) -> str:
-        """Hash the first numbers that the function gives."""
-        numbers = self.page(0).flat[:_FINGERPRINT_ENTRIES]
-        # Rounded, because the last digits of a user's arithmetic may differ between machines.
-        return user_code.hash_of_repr([f"{complex(number):.4e}" for number in numbers])
-
 
 @dataclass(frozen=True, kw_only=True)
 class ArraySource(UserSource):
@@ -208,13 +190,6 @@ class ArraySource(UserSource):
         rows = as_host_floats(self.name, np.array(array[samples.start : samples.stop]))
         self._check_rows(rows, len(samples))
         return rows
-
-    def fingerprint(self) -> str:
-        """Hash the shape, and some evenly spaced rows."""
-        array = open_samples(self.array_or_path, self.name)
-        indices = np.unique(np.linspace(0, len(array) - 1, _FINGERPRINT_ROWS).astype(np.int64))
-        row_hashes = [hashlib.sha256(array[k].tobytes()).hexdigest() for k in indices]
-        return user_code.hash_of_repr(array.shape, row_hashes)
 
 
 def as_host_floats(name: str, values: ArrayLike) -> NDArray[Any]:

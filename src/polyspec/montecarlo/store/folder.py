@@ -5,10 +5,10 @@ import dataclasses
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Self
+from typing import IO, NamedTuple, Self
 
 from polyspec.montecarlo.configuration import Configuration
 from polyspec.montecarlo.counting.totals import ScanTotals
@@ -16,7 +16,8 @@ from polyspec.montecarlo.store.atomic_write import TEMPORARY_PATTERN, remove_if_
 from polyspec.montecarlo.store.block_format import read_block, read_identity, write_block
 
 FORMAT = "polyspec-scan"
-VERSION = 1
+VERSION = 2
+"""That of a new store. Every earlier one is read and extended too."""
 
 _MANIFEST = "manifest.json"
 
@@ -53,11 +54,17 @@ def is_part_of_store(path: str, folder: str) -> bool:
     """Tell whether a path is one that the store in `folder` uses."""
     resolved = Path(path).resolve()
     root = Path(folder).resolve()
-    return any(resolved.is_relative_to(root / name) for name in (_MANIFEST, "blocks", "requests"))
+    names = (_MANIFEST, "blocks", "requests", "probes")
+    return any(resolved.is_relative_to(root / name) for name in names)
 
 
-def _read_manifest(folder: Path) -> Configuration:
-    """Return a store's configuration, or raise a ValueError with the remedy."""
+class _Manifest(NamedTuple):
+    configuration: Configuration
+    version: int
+
+
+def _read_manifest(folder: Path) -> _Manifest:
+    """Return what a store's manifest says, or raise a ValueError with the remedy."""
     path = folder / _MANIFEST
     if not path.is_file():
         raise ValueError(f"{folder} is not a scan's store: it has no {_MANIFEST}")
@@ -69,10 +76,10 @@ def _read_manifest(folder: Path) -> Configuration:
         manifest = json.loads(text)
         if manifest["format"] == FORMAT:
             version = int(manifest["version"])
-        if version == VERSION:
+        if version is not None and 1 <= version <= VERSION:
             configuration = Configuration(**manifest["configuration"])
             if configuration.identity() == manifest["identity"]:
-                return configuration
+                return _Manifest(configuration, version)
     if version is not None and version > VERSION:
         raise ValueError(
             f"{folder} has format version {version}, and this polyspec reads up to {VERSION}; "
@@ -93,22 +100,32 @@ class Store:
 
     folder: Path
     configuration: Configuration
+    version: int = VERSION
+    block_guard: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
+    """Surrounds the writing of each block, and may refuse it. `check_for_changes` sets it."""
 
     @classmethod
     def for_reading(cls, folder: Path) -> Self:
         """Open a store that exists."""
-        return cls(folder, _read_manifest(folder))
+        manifest = _read_manifest(folder)
+        return cls(folder, manifest.configuration, manifest.version)
 
     @classmethod
-    def for_writing(cls, folder: Path, wanted: Configuration, *, any_block_size: bool) -> Self:
+    def for_writing(
+        cls,
+        folder: Path,
+        wanted: Configuration,
+        *,
+        any_block_size: bool,
+        version_1_fingerprint: Callable[[], str] = str,
+    ) -> Self:
         """Create a store, or join one that has the same configuration.
 
         With `any_block_size`, an existing store's block size replaces the wanted one.
+        `version_1_fingerprint` is called only to recognise blocks whose manifest is lost.
         """
         if not (folder / _MANIFEST).exists():
-            new_store = cls(folder, wanted)
-            new_store._check_no_foreign_blocks()
-            new_store._write_manifest()
+            cls(folder, wanted)._matching_its_blocks(version_1_fingerprint)._write_manifest()
         store = cls.for_reading(folder)  # another job's manifest may have come first
         if any_block_size:
             # A stored size above the wanted scan's limit is then reported among the differences.
@@ -122,34 +139,40 @@ class Store:
             )
         return store
 
-    def _check_no_foreign_blocks(self) -> None:
-        """Refuse a folder with no manifest, if its first readable block is another scan's."""
-        identity = self.configuration.identity()
+    def _matching_its_blocks(self, version_1_fingerprint: Callable[[], str]) -> Self:
+        """Judge a folder with no manifest by its first readable block, and refuse another scan's.
+
+        The blocks of a version 1 store with no fingerprint are also those of version 2.
+        """
         for path in self.folder.glob("blocks/*/*.npz"):
             with path.open("rb") as file:
-                block_identity = read_identity(file)
-            if block_identity == identity:
-                return
-            if (self.folder / _MANIFEST).exists():  # another job has just created the store
-                return
-            if block_identity is not None:
-                raise ValueError(
-                    f"{self.folder} has no {_MANIFEST}, and holds the blocks of a different scan; "
-                    "repeat its first command, with the same block size, or use another folder"
-                )
+                identity = read_identity(file)
+            is_created = (self.folder / _MANIFEST).exists()  # by another job, just now
+            if is_created or identity == self.configuration.identity():
+                break
+            if identity is None:
+                continue
+            old = dataclasses.replace(self.configuration, fingerprint=version_1_fingerprint())
+            if identity == old.identity():
+                return dataclasses.replace(self, configuration=old, version=1)
+            raise ValueError(
+                f"{self.folder} has no {_MANIFEST}, and holds the blocks of a different scan; "
+                "repeat its first command, with the same block size, or use another folder"
+            )
+        return self
 
     def _write_manifest(self) -> None:
         manifest = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": self.version,
             "identity": self.configuration.identity(),
             "configuration": self.configuration.as_recorded(),
         }
-        with self._writing(self.folder / _MANIFEST, keep_existing=True) as file:
+        with self.writing(self.folder / _MANIFEST, keep_existing=True) as file:
             file.write(json.dumps(manifest, indent=2).encode() + b"\n")
 
     @contextlib.contextmanager
-    def _writing(self, path: Path, *, keep_existing: bool = False) -> Iterator[IO[bytes]]:
+    def writing(self, path: Path, *, keep_existing: bool = False) -> Iterator[IO[bytes]]:
         """Write a file atomically, and turn a failure into a StoreError."""
         try:
             with writing(path, keep_existing=keep_existing) as file:
@@ -165,7 +188,7 @@ class Store:
         """Record how many samples a job was asked for."""
         path = self.folder / "requests" / str(sample_count)
         if not path.exists():
-            with self._writing(path) as file:
+            with self.writing(path) as file:
                 file.write(f"{sample_count}\n".encode())
 
     def largest_request(self) -> int:
@@ -209,11 +232,11 @@ class Store:
 
     def write(self, block: range, totals: ScanTotals) -> None:
         """Add a block, or replace a damaged one."""
-        with self._writing(self.path_of(block)) as file:
+        with self.block_guard(), self.writing(self.path_of(block)) as file:
             write_block(file, self.configuration, block, totals)
 
     def remove_abandoned_files(self) -> None:
         """Remove the temporary files that killed jobs left."""
-        for subfolder in ("", "requests/", "blocks/*/"):
+        for subfolder in ("", "requests/", "probes/", "blocks/*/"):
             for path in self.folder.glob(subfolder + TEMPORARY_PATTERN):
                 remove_if_abandoned(path)
