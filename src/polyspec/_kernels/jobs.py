@@ -296,7 +296,8 @@ class TallyJob(Job):
     extremes_per_tile: int
     failed_list: int
     worst_kept: int
-    resolution: int
+    grid_rows: int
+    grid_columns: int
     left: float
     bottom: float
     cells_per_width: float

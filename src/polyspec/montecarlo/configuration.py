@@ -215,6 +215,11 @@ class Configuration:
         several_values = {*self.shapes, *self.histograms}
         return [BACKWARD_ERROR, *(name for name in self.statistics if name not in several_values)]
 
+    @property
+    def user_measures(self) -> list[str]:
+        """The names of the users' statistics that give each sample one number."""
+        return [name for name in self.measures if is_user_statistic(name)]
+
     def vector_shapes(self, case: ScanCase) -> dict[str, tuple[int, ...]]:
         """Return the shape of a sample's values, for each statistic that gives an array."""
         return {name: tuple(each[self.cases.index(case)]) for name, each in self.shapes.items()}

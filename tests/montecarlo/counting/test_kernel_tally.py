@@ -50,10 +50,10 @@ def awkward_samples(configuration, count, dtype):
     rng = np.random.default_rng(count)
     shape = (count, configuration.degree[0])
     left, right, bottom, top = configuration.window
-    lines = configuration.resolution + 1
+    rows, columns = configuration.grid_shape
     roots = np.empty(shape, dtype.upper())
-    roots.real = awkward(rng, np.linspace(left, right, lines), shape, dtype)
-    roots.imag = awkward(rng, np.linspace(bottom, top, lines), shape, dtype, special_share=0.4)
+    roots.real = awkward(rng, np.linspace(left, right, columns + 1), shape, dtype)
+    roots.imag = awkward(rng, np.linspace(bottom, top, rows + 1), shape, dtype, special_share=0.4)
     status = rng.choice([0, 0, 0, 0, 0, 0, 1, 3, 15], count).astype(np.int8)
     ends = BIN_EDGES[[0, 1, len(BIN_EDGES) // 2 - 2, len(BIN_EDGES) // 2, -3, -2]]
     any_bits = rng.integers(-(2**63), 2**63, count).view(float)
@@ -84,6 +84,7 @@ def assert_kernel_agrees(backend, configuration, parts, measured):
         rows = slice(start, start + len(samples))
         expected = tally_of(configuration, samples.start, measured.rows(rows))
         np.testing.assert_equal(found.counts, expected.counts)
+        np.testing.assert_equal(found.density.nonzero(), expected.density.nonzero())
         assert repr(found.extremes) == repr(expected.extremes)  # which tells 0.0 from -0.0
         assert found.sums == expected.sums
         start = rows.stop
@@ -91,7 +92,7 @@ def assert_kernel_agrees(backend, configuration, parts, measured):
 
 @pytest.mark.sanitize
 @pytest.mark.parametrize("dtype", ["d", "f"])
-@pytest.mark.parametrize(("n", "resolution"), [(1, 0), (3, 37), (5, 1)])
+@pytest.mark.parametrize(("n", "resolution"), [(1, 0), (3, [37, 11]), (5, 1), (2, [8192, 3000])])
 def test_edges_ties_failures_and_the_ends_of_the_range(backend, n, resolution, dtype, monkeypatch):
     monkeypatch.setattr(kernel_tally, "_TILE_ROWS", 300)
     configuration = configuration_of(n, resolution=resolution)

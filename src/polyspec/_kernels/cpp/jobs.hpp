@@ -128,7 +128,8 @@ struct TallyJob : Job {
   int64 worst_kept;  // the length of that list, and of those of the largest values
 
   // The window of the density.
-  int64 resolution;
+  int64 grid_rows;
+  int64 grid_columns;  // or 0, if no density is counted
   double left;
   double bottom;
   double cells_per_width;

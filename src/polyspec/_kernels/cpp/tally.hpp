@@ -33,16 +33,16 @@ PS_FN int cell_of(double coordinate, double low, double cells_per_unit, int cell
 template <class T>
 PS_FN int count_roots(const TallyJob& job, int64 row, BlockCounters& density) {
   const T* parts = static_cast<const T*>(job.roots) + 2 * job.n * row;
-  const int cells = int(job.resolution);
+  const int columns = int(job.grid_columns);
   int real_roots = 0;
   for (int k = 0; k < job.n; ++k) {
     const double re = parts[2 * k];
     const double im = parts[2 * k + 1];
     real_roots += key_of(im) == 0 && is_finite(key_of(re));
-    if (cells == 0) continue;
-    const int x = cell_of(re, job.left, job.cells_per_width, cells);
-    const int y = cell_of(im, job.bottom, job.cells_per_height, cells);
-    if (x >= 0 && y >= 0) density.add(job.density_counters + y * cells + x);
+    if (columns == 0) continue;
+    const int x = cell_of(re, job.left, job.cells_per_width, columns);
+    const int y = cell_of(im, job.bottom, job.cells_per_height, int(job.grid_rows));
+    if (x >= 0 && y >= 0) density.add(job.density_counters + y * columns + x);
   }
   return real_roots;
 }

@@ -12,7 +12,7 @@ from polyspec._core.namespaces import Array
 from polyspec.cli.selftest.checks import Check, require
 from polyspec.cli.selftest.invariants import promised_error
 from polyspec.cli.selftest.samples import DTYPES
-from polyspec.montecarlo import ENSEMBLES, ScanResult
+from polyspec.montecarlo import ENSEMBLES, Distribution, Histogram, ScanResult
 
 _SAMPLES = 150
 """More than a block of threads."""
@@ -23,6 +23,9 @@ _WEYL_DEGREE = 20
 """Here, the error model meets exact powers of two in every row."""
 
 _PARAMETERS = {"noisy": {"coeffs": [-6, 11, -6, 1]}}
+
+_OBLONG_GRIDS = ([41, 13], [2051, 513])
+"""The tally kernel counts the first, and the second is too large for it."""
 
 _MEASURE_RTOL = 1e-3
 """Condition numbers are taken at the computed roots, which differ in their last places."""
@@ -53,6 +56,10 @@ def scan_checks() -> Iterator[Check]:
     statistics = ["predicted_error", "pessimism", "condition"]
     run = functools.partial(_compare_scans, "weyl", _WEYL_DEGREE, statistics=statistics)
     yield Check("montecarlo.scan", "weyl, error model", run)
+    yield Check("montecarlo.scan", "users' statistics", _compare_user_statistics)
+    for resolution in _OBLONG_GRIDS:
+        run = functools.partial(_compare_scans, "kac", _DEGREE, resolution=resolution)
+        yield Check("montecarlo.scan", "density of {} by {}".format(*resolution), run)
 
 
 def _compare_samples(ensemble: str, dtype: str, like: Array) -> None:
@@ -71,6 +78,21 @@ def _compare_samples(ensemble: str, dtype: str, like: Array) -> None:
     )
     expected = ps.montecarlo.sample(ensemble, degree, range(_SAMPLES), **options)
     require(drawn == {row.tobytes() for row in expected}, "the samples are not the CPU's")
+
+
+def _compare_user_statistics(like: Array) -> None:
+    """Take each kind of statistic of the coefficients alone, so the results must be the CPU's."""
+    statistics = {
+        "vector": lambda coeffs, roots: coeffs,
+        "vector of booleans": lambda coeffs, roots: coeffs > 0,
+        "histogram": Histogram(lambda coeffs, roots: coeffs, [-np.inf, -1, 0, 0.1, 2]),
+        "small whole number": lambda coeffs, roots: (coeffs > 0).sum(axis=1),
+        "large whole number": lambda coeffs, roots: 1001 * (coeffs > 0).sum(axis=1),
+    }
+    scan = functools.partial(ps.montecarlo.scan, "kac", _DEGREE, _SAMPLES, statistics=statistics)
+    found = scan(device=device_name(like)).statistics
+    for name, expected in scan().statistics.items():
+        require(found[name] == expected, f"the {name} is not the CPU's")
 
 
 def _compare_scans(ensemble: str, degree: int, like: Array, **options: Any) -> None:
@@ -124,7 +146,9 @@ def _measure_kept_roots(found: ScanResult) -> None:
     is_close = np.isclose(reported, measured, rtol=_MEASURE_RTOL, atol=eps)
     require(is_close, f"the largest backward error is {measured:.2e}, not {reported:.2e}")
     if "pessimism" in found.statistics:
-        reported = found.statistics["pessimism"].max
+        pessimism = found.statistics["pessimism"]
+        assert isinstance(pessimism, Distribution)
+        reported = pessimism.max
         measured = ps.pessimism_index(coeffs, found.roots).max()
         is_close = abs(reported - measured) <= _MEASURE_RTOL
         require(is_close, f"the largest pessimism is {measured:.3f}, not {reported:.3f}")

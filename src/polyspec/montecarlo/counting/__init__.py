@@ -8,5 +8,10 @@ depend on how the samples were divided, or on the order in which they were finis
 - `reduction.py`: from the roots and measures of consecutive samples to their tally.
 - `kernel_tally.py`: the same on a GPU, by one launch for all the blocks in a piece.
 - `exact_sums.py`: sums of floating-point numbers, and of their squares, as integers.
+- `user_tallies.py`: what users' vectors, histograms and whole numbers add to a tally.
+- `column_sums.py`: exact sums for each entry of a vector.
+- `long_integers.py`: the arrays of integers of any size that hold those.
+- `value_counts.py`: counts of scattered integers.
+- `density.py`: the roots in each cell, as a list while they are few for the grid.
 - `totals.py`: a tally for each case, together with the kept roots and the time taken.
 """

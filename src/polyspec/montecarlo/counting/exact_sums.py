@@ -76,7 +76,7 @@ def sum_limbs(values: Array) -> Array:
     return xp.concat(sums)
 
 
-def join_limbs(limb_sums: NDArray[np.float64]) -> ExactSums:
+def join_limbs(limb_sums: NDArray[np.float64] | NDArray[np.int64]) -> ExactSums:
     """Put the result of `sum_limbs` together, on the host."""
     table = limb_sums.reshape(-1, 2, len(_EXPONENTS)).astype(np.int64)
     total = 0

@@ -1,6 +1,7 @@
 """The tallies of a piece on a GPU: one upload, one launch of ``cpp/tally.hpp``, and one transfer.
 
-The kernel is told every length and place, so the layout of a tally stays on this side.
+The kernel is told every length and place, so the layout of a tally stays on this side. A large
+density, and what only users' statistics have, are counted after it by the array API.
 """
 
 import itertools
@@ -12,11 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polyspec._core.host import from_host, to_host
-from polyspec._core.namespaces import DOUBLE, Array, is_single, namespace_of
+from polyspec._core.namespaces import DOUBLE, Array, is_single, namespace_of, unflushed
+from polyspec._core.status import Status
 from polyspec._kernels import Launcher, TallyJob, TallyMeasure, TallyTile
-from polyspec.montecarlo.configuration import Configuration, ScanCase, is_user_statistic
+from polyspec.montecarlo.configuration import ERROR_MODEL, Configuration, ScanCase
+from polyspec.montecarlo.counting.density import Density
 from polyspec.montecarlo.counting.exact_sums import SUM_SCALE
-from polyspec.montecarlo.counting.reduction import MeasuredSamples, density_axes
+from polyspec.montecarlo.counting.reduction import MeasuredSamples, density_axes, root_density
 from polyspec.montecarlo.counting.tallies import (
     DECADE_BINS,
     JOINT_BINS,
@@ -25,9 +28,11 @@ from polyspec.montecarlo.counting.tallies import (
     Counts,
     RankedSample,
     Tally,
+    count_lengths,
     extremes_kept,
     ranked_samples,
 )
+from polyspec.montecarlo.counting.user_tallies import with_user_statistics
 
 _TILE_ROWS = 2048
 """The most rows that a block of threads counts in 32 bits, before it adds them to the totals."""
@@ -43,6 +48,12 @@ _SUM_DIGITS = math.ceil((DOUBLE.max_exponent + 1 - _SMALLEST_EXPONENT) / _DIGIT_
 
 _EDGE_SPACING_BITS = int(np.diff(POSITIVE_EDGES[:2].view(np.int64))[0]).bit_length() - 1
 """Read as integers, neighbouring edges differ by 2 to this power."""
+
+_MAX_KERNEL_CELLS = 2**20
+"""The kernel gives every part of a piece a whole grid. A larger one is left to `root_density`."""
+
+_COUNTED_WITHOUT_KERNEL = ("defined/", "histogram/")
+"""The starts of the keys that `with_user_statistics` adds."""
 
 _ABSENT = -1
 """The place of counters that a tally does not have."""
@@ -72,6 +83,8 @@ class _Layout(NamedTuple):
 
     empty: Tally
     """It has the keys."""
+    counted: list[str]
+    """The keys of the counts that the kernel makes."""
     summed: list[str]
     """The measures that have exact sums."""
     counters: _Sections
@@ -100,7 +113,11 @@ def tallies_by_kernel(
     )
     results = xp.zeros(sections.length, dtype=xp.int64)
     # The job has only the addresses of these, so they are held here until it has run.
-    measures = {name: xp.ascontiguousarray(values) for name, values in measured.measures.items()}
+    measures = {
+        name: xp.ascontiguousarray(values)
+        for name, values in measured.measures.items()
+        if name in configuration.measures or name in ERROR_MODEL
+    }
     job = _job_for(
         configuration,
         measured._replace(measures=measures),
@@ -117,21 +134,49 @@ def tallies_by_kernel(
     extremes_by_part = np.split(extremes, np.cumsum([len(own) for own in tiles_by_part]))
     tallies = []
     for k, samples in enumerate(parts):
-        sample_of_row_zero = samples.start - tiles_by_part[k][0].start
-        tallies.append(_read_tally(layout, counters[k], extremes_by_part[k], sample_of_row_zero))
+        first_row = tiles_by_part[k][0].start
+        own = measured.rows(slice(first_row, first_row + len(samples)))
+        if layout.counters.start("density") == _ABSENT:
+            solved = own.status == int(Status.OK)
+            density = root_density(unflushed(own.roots), solved, configuration)
+        else:
+            density = Density.of_grid(layout.counters.view(counters[k], "density"))
+        sample_of_row_zero = samples.start - first_row
+        tally = _read_tally(layout, counters[k], extremes_by_part[k], sample_of_row_zero, density)
+        tallies.append(with_user_statistics(tally, configuration, own.measures, own.status))
     return tallies
+
+
+def bytes_per_tally(configuration: Configuration, case: ScanCase) -> int:
+    """Return the memory of a tally's counts, apart from any that grows with its samples."""
+    counts = sum(count_lengths(configuration, case).values()) + _kernel_cells(configuration)
+    return counts * np.dtype(np.int64).itemsize
+
+
+def _kernel_cells(configuration: Configuration) -> int:
+    """Count the cells of the density that the kernel has counters for: all, or none."""
+    cells = math.prod(configuration.grid_shape)
+    return cells if cells <= _MAX_KERNEL_CELLS else 0
 
 
 def _layout_of(configuration: Configuration, case: ScanCase) -> _Layout:
     empty = Tally.empty(configuration, case)
-    summed = [name for name in configuration.measures if is_user_statistic(name)]
-    lengths = {key: len(counts) for key, counts in empty.counts.items()}
+    summed = configuration.user_measures
+    lengths = {
+        key: len(counts)
+        for key, counts in empty.counts.items()
+        if not key.startswith(_COUNTED_WITHOUT_KERNEL)
+    }
+    counted = list(lengths)
+    if _kernel_cells(configuration) == empty.density.cell_count:
+        lengths["density"] = empty.density.cell_count
     for name in summed:
         lengths[f"positive/{name}"] = _SUM_DIGITS
         lengths[f"negative/{name}"] = _SUM_DIGITS
         lengths[f"squares/{name}"] = 2 * _SUM_DIGITS
     return _Layout(
         empty=empty,
+        counted=counted,
         summed=summed,
         counters=_Sections(lengths),
         extremes=_Sections({key: 2 * extremes_kept(key) for key in empty.extremes}),
@@ -173,6 +218,7 @@ def _job_for(
         like=measured.roots,
     )
     has_joint_histogram = "predicted_observed" in layout.empty.counts
+    has_density = _kernel_cells(configuration) > 0
     axes = density_axes(configuration)
     rows, n = measured.roots.shape
     return TallyJob(
@@ -189,14 +235,15 @@ def _job_for(
         counters=counters,
         status_counters=layout.counters.start("status"),
         real_root_counters=layout.counters.start("real_roots"),
-        density_counters=layout.counters.start("density"),
+        density_counters=layout.counters.start("density") if has_density else 0,
         joint_counters=layout.counters.start("predicted_observed") if has_joint_histogram else 0,
         digit_bits=_DIGIT_BITS,
         extremes=extremes,
         extremes_per_tile=layout.extremes.length,
         failed_list=layout.extremes.start("failed"),
         worst_kept=WORST_KEPT,
-        resolution=configuration.resolution,
+        grid_rows=configuration.grid_shape.rows,
+        grid_columns=configuration.grid_shape.columns if has_density else 0,
         left=axes.real.low,
         bottom=axes.imag.low,
         cells_per_width=axes.real.cells_per_unit,
@@ -239,7 +286,11 @@ def _upload(
 
 
 def _read_tally(
-    layout: _Layout, counters: Counts, extremes: NDArray[np.float64], sample_of_row_zero: int
+    layout: _Layout,
+    counters: Counts,
+    extremes: NDArray[np.float64],
+    sample_of_row_zero: int,
+    density: Density,
 ) -> Tally:
     """Make a tally of its counters, and of the extremes of its tiles."""
 
@@ -259,7 +310,8 @@ def _read_tally(
         sums[f"sum/{name}"] = total << unit_shift
         sums[f"squares/{name}"] = long_number(f"squares/{name}") << (2 * unit_shift)
     return Tally(
-        counts={key: layout.counters.view(counters, key) for key in layout.empty.counts},
+        counts={key: layout.counters.view(counters, key) for key in layout.counted},
+        density=density,
         extremes={key: merged_list(key) for key in layout.empty.extremes},
         sums=sums,
     )

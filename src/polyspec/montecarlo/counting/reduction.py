@@ -2,23 +2,23 @@
 
 The reduction runs on the samples' device, with shapes that do not depend on the values. So a sample
 is left out of a histogram by giving it the bin `_NO_BIN`, and out of a ranking by giving it -inf.
-The few numbers that remain reach the host in one transfer.
+The few numbers that remain reach the host in one transfer. The density comes apart from them, since
+on a large grid it is a list of cells.
 
 This is the definition of the kernel in ``_kernels/cpp/tally.hpp``.
 """
 
+import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from polyspec._core.batching import CHUNK_ENTRIES, in_chunks
-from polyspec._core.host import from_host, to_host
+from polyspec._core.batching import CHUNK_ENTRIES, in_chunks, take_rows
+from polyspec._core.host import from_host, to_host, true_rows
 from polyspec._core.namespaces import (
     Array,
     arange_like,
-    filled,
     ignore_float_errors,
     namespace_of,
     to_double,
@@ -27,6 +27,7 @@ from polyspec._core.namespaces import (
 from polyspec._core.scaling import clamp
 from polyspec._core.status import Status
 from polyspec.montecarlo.configuration import Configuration, is_user_statistic
+from polyspec.montecarlo.counting.density import Density, is_worth_listing
 from polyspec.montecarlo.counting.exact_sums import join_limbs, sum_limbs
 from polyspec.montecarlo.counting.tallies import (
     BIN_EDGES,
@@ -38,9 +39,13 @@ from polyspec.montecarlo.counting.tallies import (
     Tally,
     ranked_samples,
 )
+from polyspec.montecarlo.counting.user_tallies import with_user_statistics
 
 _NO_BIN = -1
 """The bin of what is not counted."""
+
+_ALL_BIN_EDGES = np.concatenate([[-np.inf], BIN_EDGES])
+"""With the lower edge of the first bin, so that -inf itself falls in none."""
 
 _DENSITY_CHUNK_ENTRIES = CHUNK_ENTRIES // 8
 """How many roots are binned at a time. The value is empirical, and affects only the speed."""
@@ -53,7 +58,8 @@ class MeasuredSamples(NamedTuple):
     status: Array
     measures: dict[str, Array]
     """By name, one number for each sample, or for the error model a row with one for each
-    coefficient. NaN leaves a sample out of that measure."""
+    coefficient. NaN leaves a sample out of that measure. A user's vector or `Histogram` has its
+    values in a row too."""
 
     def rows(self, chosen: slice) -> "MeasuredSamples":
         """Return views of some consecutive samples."""
@@ -81,9 +87,10 @@ class DensityAxes(NamedTuple):
 def density_axes(configuration: Configuration) -> DensityAxes:
     """Return the rounded numbers from which every path finds a root's cell."""
     left, right, bottom, top = configuration.window
+    grid = configuration.grid_shape
     return DensityAxes(
-        real=DensityAxis(left, configuration.resolution / (right - left)),
-        imag=DensityAxis(bottom, configuration.resolution / (top - bottom)),
+        real=DensityAxis(left, grid.columns / (right - left)),
+        imag=DensityAxis(bottom, grid.rows / (top - bottom)),
     )
 
 
@@ -107,7 +114,6 @@ def tally_of(configuration: Configuration, first_sample: int, measured: Measured
     tally = _DeviceTally()
     tally.counts["status"] = _bincount(measured.status, STATUS_SLOTS)
     tally.counts["real_roots"] = _real_root_histogram(roots, solved)
-    tally.counts["density"] = _root_density(roots, solved, configuration)
     # Rank the failed samples alone. Each gets the value 1, so the earliest come first.
     failures = xp.where(solved, -xp.inf, xp.astype(~solved, xp.float64))
     tally.extremes["failed"] = _largest(failures, WORST_KEPT)
@@ -117,7 +123,8 @@ def tally_of(configuration: Configuration, first_sample: int, measured: Measured
         predicted = to_double(measured.measures["predicted_error"])
         observed = to_double(measured.measures["observed_error"])
         tally.counts["predicted_observed"] = _joint_histogram(predicted, observed, solved)
-    return _transfer(tally, first_sample)
+    on_host = _transfer(tally, first_sample, root_density(roots, solved, configuration))
+    return with_user_statistics(on_host, configuration, measured.measures, measured.status)
 
 
 def _add_measure(tally: _DeviceTally, name: str, values: Array, solved: Array) -> None:
@@ -134,34 +141,36 @@ def _add_measure(tally: _DeviceTally, name: str, values: Array, solved: Array) -
     # Unlike x and -x, neither x + 0.0 nor 0.0 - x is ever a negative zero.
     as_given = xp.where(counted, per_sample + 0.0, -xp.inf)
     negated = xp.where(counted, 0.0 - per_sample, -xp.inf)
-    edges = np.concatenate([[-np.inf], BIN_EDGES])  # -inf itself then falls in no bin
-    tally.counts[f"bins/{name}"] = _histogram(as_given, edges)
+    tally.counts[f"bins/{name}"] = _histogram(as_given, _ALL_BIN_EDGES)
     tally.extremes[f"max/{name}"] = _largest(as_given, WORST_KEPT)
     tally.extremes[f"min/{name}"] = _largest(negated, 1)
 
 
-def _transfer(tally: _DeviceTally, first_sample: int) -> Tally:
+def _transfer(tally: _DeviceTally, first_sample: int, density: Density) -> Tally:
     """Bring a tally to the host, as one array of doubles that is then cut up again."""
     parts = [*tally.counts.values(), *tally.extremes.values(), *tally.limb_sums.values()]
-    xp = namespace_of(parts[0])
-    packed = to_host(xp.concat([xp.astype(part, xp.float64) for part in parts]))
-    ends = np.cumsum([part.shape[0] for part in parts])
-    host_parts = iter(np.split(packed, ends))
+    if not isinstance(parts[0], np.ndarray):
+        xp = namespace_of(parts[0])
+        packed = to_host(xp.concat([xp.astype(part, xp.float64) for part in parts]))
+        parts = np.split(packed, np.cumsum([part.shape[0] for part in parts]))
+    host_parts = iter(parts)
 
-    counts = {key: next(host_parts).astype(np.int64) for key in tally.counts}
+    counts = {key: next(host_parts).astype(np.int64, copy=False) for key in tally.counts}
     extremes = {key: ranked_samples(next(host_parts), first_sample) for key in tally.extremes}
     sums = {}
     for name in tally.limb_sums:
         exact = join_limbs(next(host_parts))
         sums[f"sum/{name}"] = exact.total
         sums[f"squares/{name}"] = exact.squares
-    return Tally(counts=counts, extremes=extremes, sums=sums)
+    return Tally(counts=counts, density=density, extremes=extremes, sums=sums)
 
 
-def _histogram(values: Array, edges: NDArray[Any]) -> Array:
+def _histogram(values: Array, edges: Array) -> Array:
     """Count the values in each interval (edges[k], edges[k + 1]]."""
     xp = namespace_of(values)
     ordered = xp.sort(values, stable=False)
+    if isinstance(values, np.ndarray) and len(values) < len(edges):  # search for the fewer
+        return np.bincount(np.searchsorted(edges, ordered), minlength=len(edges) + 1)[1:-1]
     cumulative = xp.searchsorted(ordered, from_host(edges, values, values.dtype), side="right")
     return xp.diff(cumulative)
 
@@ -214,25 +223,37 @@ def _joint_histogram(predicted: Array, observed: Array, solved: Array) -> Array:
     return _bincount(bins, side**2)
 
 
-def _root_density(roots: Array, solved: Array, configuration: Configuration) -> Array:
-    """Count the roots in each cell of the window: a flattened grid, by rows from the bottom."""
+def root_density(roots: Array, solved: Array, configuration: Configuration) -> Density:
+    """Count the solved samples' roots in each cell of the window, by rows from the bottom."""
     xp = namespace_of(roots)
-    cells = configuration.resolution
-    if cells == 0:
-        return filled((0,), 0, roots, xp.float64)
+    rows, columns = configuration.grid_shape
+    cell_count = rows * columns
+    if cell_count == 0:
+        return Density(0)
     axes = density_axes(configuration)
     # A border of extra cells takes the roots outside the window, and is cut off at the end.
-    side = cells + 2
+    width = columns + 2
 
-    def bins_of(roots: Array, solved: Array) -> Array:
-        bins = _cell_index(xp.imag(roots), axes.imag, cells) * side
-        bins = bins + _cell_index(xp.real(roots), axes.real, cells)
+    def bordered_cells(roots: Array, solved: Array) -> Array:
+        bins = _cell_index(xp.imag(roots), axes.imag, rows) * width
+        bins = bins + _cell_index(xp.real(roots), axes.real, columns)
         # A failed sample's roots go to bin 0, which is a corner of the border.
         return bins * xp.astype(solved, xp.int32)[:, None]
 
-    bins = in_chunks(bins_of, [roots, solved], roots.shape[1], entries=_DENSITY_CHUNK_ENTRIES)
-    with_border = xp.reshape(_bincount(bins, side**2), (side, side))
-    return xp.reshape(with_border[1:-1, 1:-1], (-1,))
+    def cells_inside(roots: Array, solved: Array) -> Array:
+        row = _cell_index(xp.imag(roots), axes.imag, rows) - 1
+        column = _cell_index(xp.real(roots), axes.real, columns) - 1
+        is_inside = solved[:, None] & (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
+        cells = xp.reshape(row * columns + column, (-1,))
+        return take_rows(cells, true_rows(xp.reshape(is_inside, (-1,))))
+
+    n = roots.shape[1]
+    if is_worth_listing(math.prod(roots.shape), cell_count):
+        cells = in_chunks(cells_inside, [roots, solved], n, entries=_DENSITY_CHUNK_ENTRIES)
+        return Density.of_cells(cell_count, to_host(cells))
+    bins = in_chunks(bordered_cells, [roots, solved], n, entries=_DENSITY_CHUNK_ENTRIES)
+    with_border = xp.reshape(_bincount(bins, (rows + 2) * width), (rows + 2, width))
+    return Density.of_grid(to_host(xp.reshape(with_border[1:-1, 1:-1], (-1,))))
 
 
 def _cell_index(coordinates: Array, axis: DensityAxis, cells: int) -> Array:

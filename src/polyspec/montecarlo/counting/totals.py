@@ -1,6 +1,8 @@
 """All that some samples of a scan gave: what a worker returns, and what a stored block holds."""
 
 import dataclasses
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -34,8 +36,15 @@ class ScanTotals:
 
     def __add__(self, later: "ScanTotals") -> "ScanTotals":
         """Add the totals of other samples. Their order matters only to the kept roots."""
+        return self._sum_with(later, operator.add)
+
+    def __iadd__(self, later: "ScanTotals") -> "ScanTotals":
+        """Add with no copy of a density. Any other reference to these totals is then invalid."""
+        return self._sum_with(later, operator.iadd)
+
+    def _sum_with(self, later: "ScanTotals", add: Callable[[Tally, Tally], Tally]) -> "ScanTotals":
         return ScanTotals(
-            tallies=[a + b for a, b in zip(self.tallies, later.tallies, strict=True)],
+            tallies=[add(a, b) for a, b in zip(self.tallies, later.tallies, strict=True)],
             roots=[a + b for a, b in zip(self.roots, later.roots, strict=True)],
             seconds=self.seconds + later.seconds,
             environments=self.environments | later.environments,

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from polyspec._kernels import MAX_LAUNCH_ROWS, free_bytes, import_cupy, using_device
-from polyspec.montecarlo.counting.totals import ScanTotals
+from polyspec.montecarlo.counting.kernel_tally import bytes_per_tally
 from polyspec.montecarlo.running.pieces import (
     PIECE_COST,
     BlockPart,
@@ -55,8 +55,8 @@ def piece_limits(runner: PieceRunner) -> PieceLimits:
     by_time = multiprocessors * max(1, _COST_PER_MULTIPROCESSOR // cost)
     by_memory = min(_MAX_PIECE_ENTRIES, free // _BYTES_PER_ENTRY) // runner.entries_per_sample
 
-    tallies = ScanTotals.empty(runner.configuration).tallies
-    bytes_per_part = sum(counts.nbytes for tally in tallies for counts in tally.counts.values())
+    configuration = runner.configuration
+    bytes_per_part = sum(bytes_per_tally(configuration, case) for case in configuration.cases)
     tally_bytes = min(_MAX_TALLY_BYTES, int(_TALLY_MEMORY_SHARE * free))
     return PieceLimits(
         samples=max(1, min(by_time, by_memory, MAX_LAUNCH_ROWS)),

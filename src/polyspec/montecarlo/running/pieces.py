@@ -87,10 +87,12 @@ class UnfinishedBlocks:
         samples = part.samples
         for other in list(runs):  # the kept roots must be joined in order
             if other.stop == samples.start:
-                totals = runs.pop(other) + totals
+                earlier = runs.pop(other)
+                earlier += totals
+                totals = earlier
                 samples = range(other.start, samples.stop)
             elif other.start == samples.stop:
-                totals = totals + runs.pop(other)
+                totals += runs.pop(other)
                 samples = range(samples.start, other.stop)
         if samples == part.block:
             return FinishedBlock(samples, totals)

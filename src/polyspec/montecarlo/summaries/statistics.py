@@ -2,10 +2,8 @@
 
 import dataclasses
 import math
-import sys
 from dataclasses import dataclass, field
-from fractions import Fraction
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,8 +11,12 @@ from polyspec._core.results import same_fields
 from polyspec.montecarlo.configuration import ERROR_MODEL, is_user_statistic
 from polyspec.montecarlo.counting.exact_sums import SUM_SCALE
 from polyspec.montecarlo.counting.tallies import BIN_EDGES, DECADES, Counts, Tally
-
-_QUANTILE_PROBABILITIES = (0.5, 0.9, 0.99, 0.999)
+from polyspec.montecarlo.counting.value_counts import nonzero_counts
+from polyspec.montecarlo.summaries.estimates import (
+    QUANTILE_PROBABILITIES,
+    estimate_mean,
+    quantiles_of,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,8 @@ class RealRootCounts(ScanStatistic):
         The number of samples for each count that occurred.
     expected : float or None
         The mean in theory, where that is known.
+    variance : float
+        Of the count, with ``ddof=1``, correctly rounded. NaN with fewer than two samples.
 
     See Also
     --------
@@ -78,10 +82,10 @@ class RealRootCounts(ScanStatistic):
         """Summarise a tally, in exact arithmetic."""
         counts = tally.counts["real_roots"].tolist()
         histogram = {k: samples for k, samples in enumerate(counts) if samples}
-        estimate = _estimate_mean(
+        estimate = estimate_mean(
             count=sum(histogram.values()),
-            total=Fraction(sum(k * samples for k, samples in histogram.items())),
-            squares=Fraction(sum(k**2 * samples for k, samples in histogram.items())),
+            total=sum(k * samples for k, samples in histogram.items()),
+            squares=sum(k**2 * samples for k, samples in histogram.items()),
         )
         return cls(
             mean=estimate.mean,
@@ -165,6 +169,12 @@ class UserDistribution(Distribution):
     ----------
     mean, standard_error : float
         From exact sums of the values and of their squares.
+    variance : float
+        Of the values, with ``ddof=1``, from the same sums. NaN with fewer than two.
+    counts : dict of int to int, or None
+        The number of samples for each value, ascending, if all are whole numbers below ``2**53`` in
+        size and at most 65,536 differ. Then `quantiles` are exact, and `histogram` has a key for
+        each value. A store of version 1 can be relied on for this only up to 128 in size.
 
     See Also
     --------
@@ -176,6 +186,9 @@ class UserDistribution(Distribution):
     >>> mine = {"leading": lambda coeffs, roots: abs(coeffs[:, -1])}
     >>> ps.montecarlo.scan("littlewood", 5, 100, statistics=mine).statistics["leading"].mean
     1.0
+    >>> mine = {"terms": lambda coeffs, roots: (coeffs != 0).sum(axis=1)}
+    >>> ps.montecarlo.scan("littlewood", 200, 3, statistics=mine).statistics["terms"].counts
+    {201: 3}
     """
 
     mean: float
@@ -213,28 +226,6 @@ class Grid(ScanStatistic):
     outside: int
 
 
-class _MeanEstimate(NamedTuple):
-    mean: float
-    standard_error: float
-    variance: float
-
-
-def _estimate_mean(count: int, total: Fraction, squares: Fraction) -> _MeanEstimate:
-    """Return the mean of some values and its standard error, from their exact sums."""
-    if count == 0:
-        return _MeanEstimate(math.nan, math.nan, math.nan)
-    mean = float(total / count)
-    if count == 1:
-        return _MeanEstimate(mean, math.nan, math.nan)
-    squared_deviations = max(squares - total**2 / count, Fraction(0))
-    variance_of_mean = squared_deviations / (count * (count - 1))
-    # In integers, because the variance may overflow or underflow where its square root does not.
-    scaled_error = math.isqrt(int(variance_of_mean * 4**SUM_SCALE))
-    variance = variance_of_mean * count
-    rounded_variance = float(variance) if variance <= sys.float_info.max else math.inf
-    return _MeanEstimate(mean, scaled_error / 2**SUM_SCALE, rounded_variance)
-
-
 def distribution_of(tally: Tally, name: str) -> Distribution:
     """Summarise one measure, in the class that suits it."""
     common = _common_distribution(tally, name)
@@ -243,12 +234,20 @@ def distribution_of(tally: Tally, name: str) -> Distribution:
         medians = _median_decades(tally.counts[f"decades/{name}"]) if count else []
         return CoefficientDistribution(**vars(common), median_decades=medians)
     if is_user_statistic(name):
-        estimate = _estimate_mean(
-            count=count,
-            total=Fraction(tally.sums[f"sum/{name}"], 2**SUM_SCALE),
-            squares=Fraction(tally.sums[f"squares/{name}"], 4**SUM_SCALE),
+        total = tally.sums[f"sum/{name}"]
+        squares = tally.sums[f"squares/{name}"]
+        estimate = estimate_mean(count, total, squares, SUM_SCALE)
+        distribution = UserDistribution(**vars(common), **estimate._asdict())
+        whole = tally.whole_values[name]
+        if whole is None:
+            return distribution
+        values = whole.values.astype(np.float64)
+        return dataclasses.replace(
+            distribution,
+            quantiles=quantiles_of(whole.counts, values),
+            histogram=dict(zip(values.tolist(), whole.counts.tolist(), strict=True)),
+            counts=dict(zip(whole.values.tolist(), whole.counts.tolist(), strict=True)),
         )
-        return UserDistribution(**vars(common), **estimate._asdict())
     return common
 
 
@@ -256,17 +255,19 @@ def _common_distribution(tally: Tally, name: str) -> Distribution:
     """Return the fields that every measure has."""
     # Pessimism is tallied as a ratio, and reported in decades.
     reported = _in_decades if name == "pessimism" else float
-    counts = tally.counts[f"bins/{name}"]
-    count = int(counts.sum())
+    bins = nonzero_counts(tally.counts[f"bins/{name}"])
+    edges = BIN_EDGES[bins.values]
+    count = int(bins.counts.sum())
     worst = {entry.sample: 0.0 - entry.sort_key for entry in tally.extremes[f"max/{name}"]}
     if count:
         largest = max(worst.values())
         smallest = min((x.sort_key for x in tally.extremes[f"min/{name}"]), default=math.inf)
-        quantiles = {p: reported(x) for p, x in _quantiles(counts, largest).items()}
+        bounds = quantiles_of(bins.counts, np.minimum(edges, largest))
+        quantiles = {p: reported(x) for p, x in bounds.items()}
         minimum = reported(smallest)
         maximum = reported(largest)
     else:
-        quantiles = dict.fromkeys(_QUANTILE_PROBABILITIES, math.nan)
+        quantiles = dict.fromkeys(QUANTILE_PROBABILITIES, math.nan)
         minimum = math.nan
         maximum = math.nan
     return Distribution(
@@ -276,22 +277,12 @@ def _common_distribution(tally: Tally, name: str) -> Distribution:
         worst_sample=next(iter(worst), None),
         worst_samples={sample: reported(value) for sample, value in worst.items()},
         undefined=tally.solved - count,
-        histogram={reported(BIN_EDGES[k]): int(counts[k]) for k in np.flatnonzero(counts)},
+        histogram=dict(zip(map(reported, edges.tolist()), bins.counts.tolist(), strict=True)),
     )
 
 
 def _in_decades(ratio: float) -> float:
     return math.log10(ratio) if ratio > 0 else -math.inf
-
-
-def _quantiles(counts: Counts, largest: float) -> dict[float, float]:
-    """Return the upper edge of the bin that holds each quantile, or the largest value if less."""
-    count = int(counts.sum())
-    # By way of its digits, so that 0.9 is exactly 9 / 10.
-    ranks = [math.ceil(Fraction(str(p)) * count) for p in _QUANTILE_PROBABILITIES]
-    bins = np.searchsorted(np.cumsum(counts), ranks)
-    values = np.minimum(BIN_EDGES[bins], largest)
-    return dict(zip(_QUANTILE_PROBABILITIES, values.tolist(), strict=True))
 
 
 def _median_decades(counts: Counts) -> list[int]:

@@ -17,6 +17,7 @@ from polyspec.montecarlo.summaries.statistics import (
     RealRootCounts,
     distribution_of,
 )
+from polyspec.montecarlo.summaries.user_statistics import statistic_of
 
 
 def summarise(
@@ -48,7 +49,10 @@ def summarise(
             failed_samples=[entry.sample for entry in tally.extremes["failed"]],
             real_roots=RealRootCounts.of(tally, _expected_real_roots(configuration, case)),
             backward_error=distribution_of(tally, BACKWARD_ERROR),
-            statistics={name: distribution_of(tally, name) for name in configuration.statistics},
+            statistics={
+                name: statistic_of(configuration, case, tally, name)
+                for name in configuration.statistics
+            },
             root_density=_root_density(configuration, case, tally),
             predicted_observed=_predicted_observed(tally),
             requested=requested,
@@ -85,7 +89,7 @@ def _expected_real_roots(configuration: Configuration, case: ScanCase) -> float 
 
 
 def _root_density(configuration: Configuration, case: ScanCase, tally: Tally) -> Grid:
-    counts = tally.counts["density"].reshape(configuration.grid_shape)
+    counts = tally.density.grid().reshape(configuration.grid_shape)
     root_count = tally.solved * configuration.root_count(case)
     outside = root_count - int(counts.sum())
     return Grid(window=tuple(configuration.window), counts=counts, outside=outside)

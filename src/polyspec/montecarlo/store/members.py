@@ -1,0 +1,38 @@
+"""The members of a block's archive, each of which is one array."""
+
+import io
+import zipfile
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_MAX_NPY_PREFIX_BYTES = 1024
+"""For the shape and dtype at the start of each member."""
+
+
+def write_member(archive: zipfile.ZipFile, name: str, array: NDArray[Any]) -> None:
+    """Add an array to an archive."""
+    with archive.open(f"{name}.npy", "w") as member:
+        np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def read_member(archive: zipfile.ZipFile, name: str, max_bytes: int) -> NDArray[Any]:
+    """Read a whole member before parsing it, because its checksum is tested at its end.
+
+    `max_bytes` keeps a damaged archive from unpacking to fill the memory.
+    """
+    require(archive.getinfo(f"{name}.npy").file_size <= max_bytes + _MAX_NPY_PREFIX_BYTES)
+    content = archive.read(f"{name}.npy")
+    file = io.BytesIO(content)
+    require(np.lib.format.read_magic(file) == (1, 0))
+    shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
+    # Not `read_array`, which allocates whatever shape is claimed before it reads.
+    values = np.frombuffer(content, dtype, offset=file.tell())
+    return values.reshape(shape, order="F" if is_fortran else "C")
+
+
+def require(condition: bool | np.bool_) -> None:
+    """Raise if something is not as it must be in a sound block."""
+    if not condition:
+        raise ValueError("the block is inconsistent")
