@@ -78,6 +78,7 @@ def modules_after(code):
 
 def test_import_loads_no_extra_and_nothing_slow():
     extras = {"cupy", "matplotlib", "distributed", "flint", "torch", "jax", "sympy", "mpmath"}
+    extras |= {"pandas", "xarray", "pyarrow"}
     slow = {"tqdm", "scipy", "numpy.testing", "numpy.random", "click"}
     later_layers = ("structure", "matpoly", "prediction", "montecarlo", "plots")
     lazy = {f"polyspec.{package}" for package in later_layers}

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import click
 
 from polyspec.cli.scan_output import print_result
-from polyspec.montecarlo import ScanResult, export_csv, load
+from polyspec.montecarlo import ScanResult, export_csv, export_parquet, load
 from polyspec.montecarlo.internal import is_part_of_store
 from polyspec.plots import write_report
 
@@ -17,12 +17,17 @@ _OUTPUT_FILE = click.Path(dir_okay=False, writable=True)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--html", type=_OUTPUT_FILE, help="Also write a page with the plots.")
 @click.option("--csv", type=_OUTPUT_FILE, help="Also write every statistic as a table.")
-def report_command(folder: str, as_json: bool, html: str | None, csv: str | None) -> None:
+@click.option("--parquet", type=_OUTPUT_FILE, help="Also write that table as Parquet.")
+def report_command(
+    folder: str, as_json: bool, html: str | None, csv: str | None, parquet: str | None
+) -> None:
     """Summarise the store that 'scan --out DIR' wrote, and say what it lacks."""
     try:
         result = load(folder)
         if csv:
             _write_file(export_csv, result, path=csv, store_folder=folder)
+        if parquet:
+            _write_file(export_parquet, result, path=parquet, store_folder=folder)
         if html:
             _write_file(write_report, result, path=html, store_folder=folder)
     except (ValueError, TypeError, ImportError, OSError) as error:
@@ -41,4 +46,4 @@ def _write_file(
     try:
         write(result, path)
     except OSError as error:
-        raise click.ClickException(f"cannot write {path}: {error.strerror}") from error
+        raise click.ClickException(f"cannot write {path}: {error.strerror or error}") from error

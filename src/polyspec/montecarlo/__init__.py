@@ -15,6 +15,7 @@ from polyspec.montecarlo.sampling.expected_counts import expected_real_roots
 from polyspec.montecarlo.sampling.regeneration import sample
 from polyspec.montecarlo.summaries.csv_export import export_csv
 from polyspec.montecarlo.summaries.loading import load, load_roots
+from polyspec.montecarlo.summaries.parquet_export import export_parquet
 from polyspec.montecarlo.summaries.scan_result import ScanResult
 from polyspec.montecarlo.summaries.statistics import (
     CoefficientDistribution,
@@ -39,6 +40,7 @@ __all__ = [
     "VectorMoments",
     "expected_real_roots",
     "export_csv",
+    "export_parquet",
     "load",
     "load_roots",
     "sample",

@@ -6,17 +6,19 @@ from polyspec.montecarlo.sampling.normals import standard_normals
 from polyspec.montecarlo.sampling.sources import DTYPES
 from polyspec.montecarlo.store.atomic_write import writing_text
 from polyspec.montecarlo.store.folder import StoreError, is_part_of_store
-from polyspec.montecarlo.summaries.notices import completeness_notices
+from polyspec.montecarlo.summaries.comparison import Comparison
+from polyspec.montecarlo.summaries.notices import notices
 from polyspec.montecarlo.summaries.scan_result import checked_cases
 
 __all__ = [
     "DEFAULT_RESOLUTION",
     "DTYPES",
     "ClusterError",
+    "Comparison",
     "StoreError",
     "checked_cases",
-    "completeness_notices",
     "is_part_of_store",
+    "notices",
     "standard_normals",
     "writing_text",
 ]

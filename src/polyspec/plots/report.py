@@ -14,7 +14,7 @@ from collections.abc import Callable
 from typing import Any
 
 from polyspec.montecarlo import ENSEMBLES, ScanResult
-from polyspec.montecarlo.internal import checked_cases, completeness_notices, writing_text
+from polyspec.montecarlo.internal import Comparison, checked_cases, notices, writing_text
 from polyspec.plots.scans import (
     plot_distribution,
     plot_predicted_observed,
@@ -83,7 +83,7 @@ def write_report(result: ScanResult, path: str | os.PathLike[str]) -> None:
         cases=cases,
         pictured_cases=cases[:_MAX_PICTURED_CASES],
         measures=["backward_error", *result.statistics],
-        notices=completeness_notices(result),
+        notices=notices(Comparison(cases)),
         max_parameter_length=_MAX_PARAMETER_LENGTH,
         regenerating_call=_regenerating_call,
         picture=_picture_url,

@@ -89,14 +89,18 @@ def remove_if_abandoned(temporary: Path) -> None:
 
 
 @contextlib.contextmanager
-def writing_text(path: str | os.PathLike[str]) -> Iterator[IO[str]]:
-    """Give a UTF-8 file for a user's path, which may be a link, or a device like /dev/stdout."""
+def writing_bytes(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """Give a file for a user's path, which may be a link, or a device like /dev/stdout."""
     path = Path(path)
-    if path.exists() and not path.is_file():
-        with path.open("w", encoding="utf-8", newline="") as device:
-            yield device
-        return
-    with writing(path.resolve()) as file:
+    is_device = path.exists() and not path.is_file()
+    with path.open("wb") if is_device else writing(path.resolve()) as file:
+        yield file
+
+
+@contextlib.contextmanager
+def writing_text(path: str | os.PathLike[str]) -> Iterator[IO[str]]:
+    """Give a UTF-8 file for a user's path, as `writing_bytes` does."""
+    with writing_bytes(path) as file:
         text = io.TextIOWrapper(file, encoding="utf-8", newline="")
         yield text
-        text.detach()  # flushes, and leaves the file open for `writing` to finish
+        text.detach()  # flushes, and leaves the file open for `writing_bytes` to finish

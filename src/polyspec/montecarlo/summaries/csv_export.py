@@ -1,34 +1,29 @@
-"""A scan's statistics as a long table, for spreadsheets and data frames."""
+"""A scan's long table as CSV, for spreadsheets."""
 
 import csv
+import itertools
 import os
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from polyspec.montecarlo.configuration import BACKWARD_ERROR
 from polyspec.montecarlo.store.atomic_write import writing_text
+from polyspec.montecarlo.summaries.comparison import Comparison, Setting
+from polyspec.montecarlo.summaries.long_table import (
+    CASE_COLUMNS,
+    ENTRY_COLUMNS,
+    Cells,
+    case_rows,
+    parameter_columns,
+)
 from polyspec.montecarlo.summaries.scan_result import ScanResult, checked_cases
-from polyspec.montecarlo.summaries.statistics import Grid
-
-_CASE_COLUMNS = ("ensemble", "dtype", "seed", "degree", "method")
-
-_SAMPLE_COUNT_FIELDS = ("samples", "requested", "failures", "failures_by_status")
-"""The fields of a result that are listed first, under the statistic "scan"."""
 
 _ESCAPED_PREFIXES = ("=", "+", "-", "@", "'")
 """What starts a formula in a spreadsheet, and the apostrophe that escapes those."""
 
-
-class _CsvEntry(NamedTuple):
-    """The columns of a row that follow the case's. None is written as an empty cell."""
-
-    statistic: str
-    quantity: str
-    x: float | str | None = None
-    y: float | None = None
-    value: float | None = None
+_MAX_REPEATED_LENGTH = 200
+"""A longer parameter, such as a list of coefficients, would make up most of the file."""
 
 
 def export_csv(result: ScanResult, path: str | os.PathLike[str]) -> None:
@@ -40,12 +35,15 @@ def export_csv(result: ScanResult, path: str | os.PathLike[str]) -> None:
         From `scan` or `load`.
     path : str or path
         The file, in UTF-8. Column x holds a quantile's probability, a bin's upper edge, a sample or
-        a power of z; x and y hold the centre of a grid's cell. A name that a spreadsheet would
-        take for a formula gets an apostrophe before it.
+        a power of z; x and y hold the centre of a grid's cell, the indices of a vector's entry, or
+        the two edges of a `Histogram`'s bin. The last columns hold the ensemble's parameters; a
+        long list that all the cases share is only on each one's first row. Text that a spreadsheet
+        would take for a formula gets an apostrophe before it.
 
     See Also
     --------
-    ScanResult.to_dict : The same numbers without the grids, as nested dictionaries.
+    export_parquet : The same table, typed and much smaller.
+    ScanResult.to_pandas : A row for each case.
     polyspec.plots.write_report : A page with tables and pictures.
 
     Examples
@@ -58,60 +56,37 @@ def export_csv(result: ScanResult, path: str | os.PathLike[str]) -> None:
     ...     path.read_text().splitlines()[1]
     'kac,float64,0,3,auto,scan,samples,,,10'
     """
-    cases = checked_cases(result)
+    comparison = Comparison(checked_cases(result))
+    parameters = parameter_columns(comparison)
     with writing_text(path) as file:
         table = csv.writer(file)
-        table.writerow(_CASE_COLUMNS + _CsvEntry._fields)
-        for case in cases:
-            case_cells = (_escaped(case.ensemble), case.dtype, case.seed, case.degree, case.method)
-            table.writerows(case_cells + entry for entry in _entries(case))
+        table.writerow([*CASE_COLUMNS, *ENTRY_COLUMNS, *map(_escaped, parameters)])
+        for index, case in enumerate(comparison.cases):
+            case_cells = [_escaped(getattr(case, name)) for name in CASE_COLUMNS]
+            parameter_cells = [_parameter_cells(each, index) for each in parameters.values()]
+            for rows in case_rows(comparison, index):
+                labels = [*case_cells, _escaped(rows.statistic), rows.quantity]
+                numbers = map(_number_cells, (rows.x, rows.y, rows.value))
+                # The values end each run of rows, since the columns after them are endless.
+                columns = [*map(itertools.repeat, labels), *numbers, *parameter_cells]
+                table.writerows(zip(*columns, strict=False))
 
 
-def _escaped(name: str) -> str:
-    """Keep a user's name from being read as a formula."""
-    return "'" + name if name.lstrip().startswith(_ESCAPED_PREFIXES) else name
+def _escaped(cell: Any) -> Any:
+    """Keep a user's text from being read as a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(_ESCAPED_PREFIXES)
+    return "'" + cell if is_formula else cell
 
 
-def _entries(case: ScanResult) -> Iterator[_CsvEntry]:
-    """Yield every number of one case."""
-    yield from _field_entries("scan", {name: getattr(case, name) for name in _SAMPLE_COUNT_FIELDS})
-    yield from _field_entries("real_roots", vars(case.real_roots))
-    yield from _field_entries(BACKWARD_ERROR, vars(case.backward_error))
-    for name, distribution in case.statistics.items():
-        yield from _field_entries(_escaped(name), vars(distribution))
-    yield from _field_entries("scan", {"failed_samples": case.failed_samples})
-    for start, stop in case.missing:
-        yield _CsvEntry(statistic="scan", quantity="missing", x=start, y=stop, value=stop - start)
-    yield from _grid_entries("root_density", case.root_density)
-    if case.predicted_observed is not None:
-        yield from _grid_entries("predicted_observed", case.predicted_observed)
+def _parameter_cells(parameter: Setting, case: int) -> Iterable[Any]:
+    """Return a parameter's cells in all the rows of a case."""
+    cell = _escaped(parameter.plain_values[case])
+    if len(parameter.levels) == 1 and len(str(cell)) > _MAX_REPEATED_LENGTH:
+        return itertools.chain([cell], itertools.repeat(None))
+    return itertools.repeat(cell)
 
 
-def _field_entries(statistic: str, fields: Mapping[str, Any]) -> Iterator[_CsvEntry]:
-    """Yield an entry for each number. Within a dict or a list, x is its key or its index."""
-    for quantity, content in fields.items():
-        if isinstance(content, dict):
-            values_by_x = content
-        elif isinstance(content, list):
-            values_by_x = dict(enumerate(content))
-        else:
-            values_by_x = {None: content}
-        for x, value in values_by_x.items():
-            yield _CsvEntry(statistic=statistic, quantity=quantity, x=x, value=value)
-
-
-def _grid_entries(statistic: str, grid: Grid) -> Iterator[_CsvEntry]:
-    """Yield the count outside a grid, and then that of each cell which is not empty."""
-    yield _CsvEntry(statistic=statistic, quantity="outside", value=grid.outside)
-    left, right, bottom, top = grid.window
-    x = _cell_centres(left, right, len(grid.counts))
-    y = _cell_centres(bottom, top, len(grid.counts))
-    for row, column in np.argwhere(grid.counts).tolist():
-        count = grid.counts[row, column]
-        yield _CsvEntry(statistic=statistic, quantity="count", x=x[column], y=y[row], value=count)
-
-
-def _cell_centres(low: float, high: float, cells: int) -> list[float]:
-    edges_and_centres = np.linspace(low, high, 2 * cells + 1)
-    centres: list[float] = edges_and_centres[1::2].tolist()
-    return centres
+def _number_cells(cells: Cells | None) -> Iterable[Any]:
+    if cells is None:
+        return itertools.repeat(None)
+    return cells.tolist() if isinstance(cells, np.ndarray) else cells

@@ -1,34 +1,70 @@
-"""The sentences that say what a result lacks, for the terminal and for the HTML report."""
+"""The sentences that say what a result lacks, and why to doubt it, in every form of output."""
 
-from polyspec.montecarlo.summaries.scan_result import ScanResult
+from collections import Counter, defaultdict
+
+from polyspec.montecarlo.summaries.comparison import Comparison
 
 _MAX_LISTED = 5
-"""A sentence lists this many gaps or files, and only counts the rest."""
+"""A sentence lists this many gaps, files or cases, and only counts the rest."""
 
 
-def completeness_notices(result: ScanResult) -> list[str]:
-    """Say which samples a result lacks, and which files were damaged. Usually there are none."""
-    notices = []
-    lacking = result.requested - result.samples
-    if result.missing:
-        gaps = _first_few([f"{start} to {stop - 1}" for start, stop in result.missing])
-        notices.append(
-            f"Unfinished: {lacking:,} of {result.requested:,} samples are missing: {gaps}. "
-            "Repeat the scan's command to compute them."
+def notices(comparison: Comparison) -> list[str]:
+    """Say which samples are missing, which files were damaged, and give the caveats."""
+    # An exhaustive case may end early, so the longest one speaks for the scan.
+    longest = max(comparison.cases, key=lambda case: (case.requested, case.samples))
+    sentences = []
+    lacking = longest.requested - longest.samples
+    if longest.missing:
+        gaps = first_few([f"{start} to {stop - 1}" for start, stop in longest.missing])
+        sentences.append(
+            f"Unfinished: {lacking:,} of {longest.requested:,} samples are missing: {gaps}. "
+            "Repeat the scan's command to compute them, or repeat it with fewer samples to end "
+            "the scan there."
         )
-    elif lacking:
-        notices.append(
-            f"This is one shard of {result.requested:,} samples. The report of their store has "
+    elif lacking > 0:
+        sentences.append(
+            f"This is one shard of {longest.requested:,} samples. The report of their store has "
             "the whole."
         )
-    if result.damaged:
-        consequence = "left out" if result.missing else "computed again"
-        notices.append(f"Damaged, and {consequence}: {_first_few(result.damaged)}.")
-    return notices
+    if longest.damaged:
+        consequence = "left out" if longest.missing else "computed again"
+        sentences.append(f"Damaged, and {consequence}: {first_few(longest.damaged)}.")
+    return sentences + _caveats(comparison)
 
 
-def _first_few(items: list[str]) -> str:
-    text = ", ".join(items[:_MAX_LISTED])
+def _caveats(comparison: Comparison) -> list[str]:
+    """Give each caveat once, and name its cases unless it holds for all."""
+    cases_by_caveat = defaultdict(list)
+    for k, case in enumerate(comparison.cases):
+        for caveat in dict.fromkeys(case.caveats):
+            cases_by_caveat[caveat].append(comparison.describe(k))
+    return [
+        caveat if len(cases) == len(comparison.cases) else f"At {first_few(cases, '; ')}: {caveat}"
+        for caveat, cases in cases_by_caveat.items()
+    ]
+
+
+def failure_notices(comparison: Comparison) -> list[str]:
+    """Say in one sentence what failed in all the cases, if anything did."""
+    failing = [k for k, case in enumerate(comparison.cases) if case.failures]
+    if not failing:
+        return []
+    by_status: Counter[str] = Counter()
+    for case in comparison.cases:
+        by_status.update(case.failures_by_status)
+    counts = ", ".join(f"{count:,} {status}" for status, count in by_status.items())
+    samples = first_few([str(sample) for sample in comparison.cases[failing[0]].failed_samples[:3]])
+    if not comparison.varied:
+        return [f"Failed, and left out: {counts}. The first samples: {samples}."]
+    return [
+        f"Failed, and left out, in {len(failing):,} of {len(comparison.cases):,} cases: {counts}. "
+        f"The first samples at {comparison.describe(failing[0])}: {samples}."
+    ]
+
+
+def first_few(items: list[str], separator: str = ", ") -> str:
+    """Join the first items of a list, and count the rest."""
+    text = separator.join(items[:_MAX_LISTED])
     if len(items) > _MAX_LISTED:
-        text += f", and {len(items) - _MAX_LISTED:,} more"
+        text += f"{separator}and {len(items) - _MAX_LISTED:,} more"
     return text

@@ -1,27 +1,25 @@
-"""The result of a scan, and how it is made from the totals."""
+"""The result of a scan."""
 
 import dataclasses
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-from numpy.typing import NDArray
+import numpy as np
 
-from polyspec.montecarlo.summaries.statistics import (
-    Distribution,
-    Grid,
-    RealRootCounts,
-)
-from polyspec.montecarlo.summaries.user_statistics import HistogramCounts, VectorMoments
+from polyspec.montecarlo.summaries.frames import data_frame, dataset
+from polyspec.montecarlo.summaries.scan_fields import ScanFields
+from polyspec.montecarlo.summaries.summary import summary_html, summary_text
 
 _NOT_IN_DICT = ("root_density", "predicted_observed", "roots", "others")
 
 
-@dataclass(frozen=True)
-class ScanResult:
+@dataclass(frozen=True, repr=False)
+class ScanResult(ScanFields):
     """What `scan` and `load` return. Two are equal if their statistics are, however they were run.
 
-    Where degrees or methods are compared, the fields are those of the first case, and `cases` has
-    a result for each. In comparisons, the NaN of a statistic with too few samples equals NaN.
+    Where degrees, methods or parameters are compared, the fields are those of the first case, and
+    `cases` has a result for each. It prints as a table of them all, in a notebook too. In tests of
+    equality, the NaN of a statistic with too few samples equals NaN.
 
     Attributes
     ----------
@@ -40,7 +38,7 @@ class ScanResult:
     backward_error : Distribution
         The min-max kind, or that of `polyspec.polyeig`, with ``quantiles``, ``max``,
         ``worst_samples`` and ``histogram``.
-    statistics : dict of str to Distribution
+    statistics : dict of str to Distribution, VectorMoments or HistogramCounts
         Those that were asked for.
     root_density : Grid
         With ``window``, ``counts`` and ``outside``.
@@ -66,7 +64,7 @@ class ScanResult:
     See Also
     --------
     scan, load : Return one.
-    export_csv, polyspec.plots.write_report : Write one as a table, or as a page.
+    export_csv, export_parquet, polyspec.plots.write_report : Write one as a table, or as a page.
 
     Examples
     --------
@@ -76,46 +74,82 @@ class ScanResult:
     [1.0, 2.0]
     """
 
-    ensemble: str
-    parameters: dict[str, Any]
-    dtype: str
-    degree: int
-    seed: int
-    method: str
-    samples: int
-    failures: int
-    failures_by_status: dict[str, int]
-    failed_samples: list[int]
-    real_roots: RealRootCounts
-    backward_error: Distribution
-    statistics: dict[str, Distribution | VectorMoments | HistogramCounts]
-    root_density: Grid
-    predicted_observed: Grid | None
-    requested: int = field(default=0, compare=False)
-    missing: list[tuple[int, int]] = field(default_factory=list, compare=False)
-    damaged: list[str] = field(default_factory=list, compare=False)
-    roots: NDArray[Any] | None = field(default=None, compare=False, repr=False)
-    environments: list[str] = field(default_factory=list, compare=False)
-    seconds: float = field(default=0.0, compare=False)
-    others: list["ScanResult"] = field(default_factory=list, repr=False)
-    swept: list[str] = field(default_factory=list, compare=False)
-    caveats: list[str] = field(default_factory=list, compare=False)
+    def __repr__(self) -> str:
+        return summary_text(self)
 
-    @property
-    def cases(self) -> list["ScanResult"]:
-        """A result for each point of the sweep, within that each degree, and then each method."""
-        return [dataclasses.replace(self, others=[]), *self.others]
+    def _repr_html_(self) -> str:
+        return summary_html(self)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields as nested dictionaries, without the grids and the roots."""
+        """Return the fields as nested dictionaries and lists, without the grids and the roots."""
         # These are blanked first, because `asdict` would copy them.
         blanks: dict[str, Any] = dict.fromkeys(_NOT_IN_DICT)
-        fields = dataclasses.asdict(dataclasses.replace(self, **blanks))
+        blanked = dataclasses.replace(self, **blanks)
+        fields = dataclasses.asdict(blanked, dict_factory=_with_lists_for_arrays)
         for name in _NOT_IN_DICT:
             del fields[name]
         if self.others:
             fields["cases"] = [case.to_dict() for case in self.cases]
         return fields
+
+    def to_pandas(self) -> Any:
+        """Return a table with a row for each case. It needs the ``tables`` extra.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are ``ensemble``, ``dtype``, ``seed``, each parameter, ``degree``,
+            ``method``, the counts of samples and failures, and each statistic's numbers, such as
+            ``real_roots_mean``, ``backward_error_q99`` and, for a vector, ``NAME_mean_0``. A list
+            among the parameters becomes text. A name that is taken gets ``parameter_`` or
+            ``statistic_`` before it. ``attrs["notices"]`` says what the result lacks.
+
+        See Also
+        --------
+        to_xarray : The histograms and densities too.
+
+        Examples
+        --------
+        >>> import polyspec as ps
+        >>> table = ps.montecarlo.scan("kostlan", [1, 4], 100).to_pandas()
+        >>> table[["degree", "real_roots_expected"]]
+           degree  real_roots_expected
+        0       1                  1.0
+        1       4                  2.0
+        """
+        return data_frame(self)
+
+    def to_xarray(self) -> Any:
+        """Return the statistics as arrays over what the scan varies. It needs the ``tables`` extra.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each swept parameter, ``degree`` and ``method`` is a dimension if it has several values.
+            It holds the numbers of `to_pandas`, and the histograms, vectors and densities on
+            coordinates of their own. A vector that is shorter in some cases is padded with NaN.
+            So that any netCDF file can hold them, the seed is text, and names keep only ASCII
+            letters, digits and underscores; ``long_name`` has the original.
+
+        See Also
+        --------
+        to_pandas : A row for each case.
+
+        Examples
+        --------
+        >>> import polyspec as ps
+        >>> result = ps.montecarlo.scan("wide_range", [3, 4], 100, sweep={"decades": [1, 2]})
+        >>> result.to_xarray().root_density.dims
+        ('decades', 'degree', 'im_z', 're_z')
+        """
+        return dataset(self)
+
+
+def _with_lists_for_arrays(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {
+        name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        for name, value in fields
+    }
 
 
 def checked_cases(result: ScanResult) -> list[ScanResult]:
