@@ -49,6 +49,7 @@ bool run_task(const std::string& task) {
   if (task == "errors") return run_piped<ErrorsJob>();
   if (task == "residuals") return run_piped<ResidualsJob>();
   if (task == "polish") return run_piped<PolishJob>();
+  if (task == "realness") return run_piped<RealnessJob>();
   if (task == "normals") return run_piped<NormalsJob>();
   if (task == "balancing") return run_piped<BalancingJob>();
   return false;

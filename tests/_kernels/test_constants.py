@@ -28,6 +28,7 @@ def test_the_copies_of_the_core_constants():
     assert constants._integer("kNonFinite") == ps.Status.NONFINITE
     assert constants._integer("kNoConvergence") == ps.Status.NO_CONVERGENCE
     assert constants._integer("kOutOfRange") == ps.Status.OUT_OF_RANGE
+    assert constants._integer("kAmbiguous") == ps.Status.AMBIGUOUS
     assert constants._integer("kInaccurate") == ps.Status.INACCURATE
     assert constants._real("kNoExponent") == scaling.NO_EXPONENT
     assert constants._real("kExponentFloor") == scaling.EXPONENT_FLOOR

@@ -73,6 +73,12 @@ def run_variant(variant, move):
             move(coeffs), acceptance=Acceptance.MINMAX, tolerance=tolerance_for(variant), workers=1
         )
     roots = np.array([np.polynomial.polynomial.polyroots(row) for row in coeffs], complex)
+    if task == "realness":
+        errors = np.resize([1e-15, 1.0], count)
+        status = move(np.zeros(count, np.int8))
+        arrays = move(coeffs.astype(float)), move(roots), move(errors), status
+        launcher.flag_unproved_counts(*arrays, measurement_error=0.0, workers=1)
+        return status
     roots = move(roots * (1 + 1e-13))
     if task == "polish":
         return launcher.polish(move(coeffs), move(coeffs * 1e-17), roots, workers=1)
@@ -109,6 +115,10 @@ def test_agrees_with_the_cpu_kernel_in_any_thread_order(backend, variant):
     root_tolerance = 1000 * order_for(variant) * np.finfo(variant.dtype_char).eps
     if task in ("normals", "balancing"):
         assert_same_bits(found, expected)
+    elif task == "realness":
+        assert_same_bits(found, expected)
+        assert not found[::2].any()
+        assert (found[1::2] == ps.Status.AMBIGUOUS).all()
     elif task in ("residuals", "errors"):
         np.testing.assert_allclose(found, expected, 1e-6, 1e-25)
     elif task == "polish":

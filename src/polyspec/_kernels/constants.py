@@ -66,6 +66,7 @@ ROOTS_COLUMNS = _integer("kRootsColumns")
 ERRORS_COLUMNS = _integer("kErrorsColumns")
 RESIDUALS_COLUMNS = _integer("kResidualsColumns")
 POLISH_COLUMNS = _integer("kPolishColumns")
+REALNESS_COLUMNS = _integer("kRealnessColumns")
 BALANCING_COLUMNS = _integer("kBalancingColumns")
 COLUMNS_BESIDE_MATRIX = _integer("kColumnsBesideMatrix")
 
@@ -101,6 +102,7 @@ UNDERFLOW_ERROR = _real("kUnderflowError")
 LARGEST_CROWDING = _real("kLargestCrowding")
 CERTIFIED_ERROR = _real("kCertifiedError")
 POLISH_SWEEPS = _integer("kPolishSweeps")
+REALNESS_CROWDING = _real("kRealnessCrowding")
 
 # Expanding a product of linear factors
 UNORDERED_DEGREE_DOUBLE = _integer("kUnorderedDegreeDouble")

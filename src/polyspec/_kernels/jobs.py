@@ -18,6 +18,9 @@ _OVERHEAD_IN_DEGREES = 3
 _QR_ORDERS_PER_UNIT = 16
 """QR costs n**3 over this, where the other tasks cost n**2. Empirical."""
 
+_PROOFS_PER_SOLVE = 32
+"""The realness task costs this many times less than the root finder. Empirical."""
+
 
 @dataclass(eq=False, repr=False)
 class Job:
@@ -169,6 +172,34 @@ class PolishJob(Job):
     starts: Array
     roots: Array
     status: Array
+
+
+@dataclass(eq=False, repr=False)
+class RealnessJob(Job):
+    """The proof that a row has as many real roots as were computed."""
+
+    task = "realness"
+    header = "realness.hpp"
+    scratch_columns = constants.REALNESS_COLUMNS
+    inputs = ("coeffs", "roots", "backward_error")
+    outputs = ("status",)
+    dtype_chars = "f"
+
+    coeffs: Array
+    roots: Array
+    backward_error: Array
+    is_single: bool
+    is_complex: bool
+    measurement_error: float
+    status: Array
+
+    @property
+    def dtype_char(self) -> str:
+        """That of single precision, to which the kernel rounds what it reads."""
+        return "f"
+
+    def work_per_row(self) -> int:
+        return max(1, super().work_per_row() // _PROOFS_PER_SOLVE)
 
 
 @dataclass(eq=False, repr=False)
@@ -331,6 +362,7 @@ JOB_TYPES = (
     ErrorsJob,
     ResidualsJob,
     PolishJob,
+    RealnessJob,
     NormalsJob,
     BalancingJob,
     PredictionJob,

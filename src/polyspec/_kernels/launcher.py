@@ -3,7 +3,7 @@
 import abc
 from typing import ClassVar, Literal, NamedTuple
 
-from polyspec._core.namespaces import Array
+from polyspec._core.namespaces import Array, is_complex, is_single
 from polyspec._core.status import WithStatus
 from polyspec._kernels.constants import Acceptance, ErrorMeasure, MatrixForm
 from polyspec._kernels.jobs import (
@@ -14,6 +14,7 @@ from polyspec._kernels.jobs import (
     NormalsJob,
     PolishJob,
     PredictionJob,
+    RealnessJob,
     ResidualsJob,
     RootsJob,
 )
@@ -51,8 +52,8 @@ class Launcher(abc.ABC):
     """Runs the kernels on one device. Get one from `launcher_for`.
 
     Arrays have one row a problem, at least one root or eigenvalue, and any strides. Those of one
-    call have one precision, which must be double except for roots and eigenvalues. `workers`
-    limits the CPU's threads, and None means every core.
+    call have one precision, which must be double except for roots, their realness and eigenvalues.
+    `workers` limits the CPU's threads, and None means every core.
     """
 
     is_gpu: ClassVar[bool] = True
@@ -200,6 +201,34 @@ class Launcher(abc.ABC):
         )
         self.run(job, workers)
         return WithStatus(job.roots, job.status)
+
+    def flag_unproved_counts(
+        self,
+        coeffs: Array,
+        roots: Array,
+        backward_error: Array,
+        status: Array,
+        *,
+        measurement_error: float,
+        workers: int | None,
+    ) -> None:
+        """Write AMBIGUOUS in the status of each solved row whose count of real roots is unproved.
+
+        The arrays are from `Launcher.roots`, whose backward errors are within `measurement_error`.
+        """
+        rows, n = roots.shape
+        job = RealnessJob(
+            rows=rows,
+            n=n,
+            coeffs=coeffs,
+            roots=roots,
+            backward_error=backward_error,
+            is_single=is_single(coeffs),
+            is_complex=is_complex(coeffs),
+            measurement_error=measurement_error,
+            status=status,
+        )
+        self.run(job, workers)
 
     def normals(
         self, shape: tuple[int, int], *, seed: int, first_sample: int, workers: int | None

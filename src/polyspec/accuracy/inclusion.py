@@ -101,6 +101,20 @@ def inclusion_radii(
     return InclusionDiscs(radius, first.condition)
 
 
+def correction_bounds(coeffs: Array, roots: Array, workers: int | None) -> Array:
+    """Bound n times Weierstrass's correction of each root, in double precision.
+
+    The roots are as `polyroots` gives them. The bound is 0 just for the exact roots 0 and ``inf``.
+    """
+
+    def measure(coeffs: Array, roots: Array) -> Array:
+        roots = to_double(roots)
+        no_uncertainty = filled((roots.shape[0], 1), 0, roots, real_dtype(roots))
+        return _first_discs(_RootsToEnclose(coeffs, roots, no_uncertainty), workers).radius
+
+    return in_chunks(measure, [coeffs, roots], roots.shape[1], entries=BULK_ENTRIES)
+
+
 def condition_from_distances(coeffs: Array, roots: Array, workers: int | None) -> Array:
     """Return the condition numbers of roots that are accurate, and infinity for a repeated one."""
 

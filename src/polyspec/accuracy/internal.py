@@ -11,6 +11,7 @@ from polyspec.accuracy.expansion import relative_error
 from polyspec.accuracy.inclusion import (
     InclusionDiscs,
     condition_from_distances,
+    correction_bounds,
     evaluation_error,
     inclusion_radii,
     underflow_error,
@@ -26,6 +27,7 @@ __all__ = [
     "coefficient_error_rows",
     "compare_with_prediction",
     "condition_from_distances",
+    "correction_bounds",
     "diagnose_scaled",
     "evaluate_accurately",
     "evaluation_error",

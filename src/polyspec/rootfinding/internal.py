@@ -2,8 +2,10 @@
 
 from polyspec.rootfinding.degrees import SolvedRows
 from polyspec.rootfinding.exact.limits import INSTALL_FLINT, MAX_DIGITS, has_flint
+from polyspec.rootfinding.exact.settle import settle_counts
 from polyspec.rootfinding.from_roots import expand_rows, product_of_factors
 from polyspec.rootfinding.methods import METHODS, ErrorReport, Method, solve_rows
+from polyspec.rootfinding.realness import flag_unproved_counts
 from polyspec.rootfinding.stages import TOLERANCE
 
 __all__ = [
@@ -15,7 +17,9 @@ __all__ = [
     "Method",
     "SolvedRows",
     "expand_rows",
+    "flag_unproved_counts",
     "has_flint",
     "product_of_factors",
+    "settle_counts",
     "solve_rows",
 ]

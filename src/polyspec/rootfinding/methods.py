@@ -11,6 +11,7 @@ from polyspec.accuracy.internal import backward_error_rows
 from polyspec.companions.internal import companion_eigenvalue_rows
 from polyspec.rootfinding.degrees import SolvedRows, solve_by_degree
 from polyspec.rootfinding.exact.polish import polish_rows
+from polyspec.rootfinding.realness import flag_unproved_counts
 from polyspec.rootfinding.stages import solve_in_stages
 
 Method: TypeAlias = Literal["auto", "qr", "aberth"]
@@ -41,6 +42,7 @@ def solve_rows(
     regular: bool = False,
     certify: bool = False,
     rounding: Array | None = None,
+    prove_count: bool = False,
 ) -> SolvedRows:
     """Solve any rows of coefficients, from the given starts if there are any.
 
@@ -49,10 +51,13 @@ def solve_rows(
 
     With `certify`, the roots of doubles are then polished, as those of ``coeffs * (1 + rounding)``.
     A row that this does not certify is INACCURATE, or NO_CONVERGENCE if it has no roots to keep.
+
+    `prove_count` is for ``auto`` with `ErrorReport.FASTEST`. A row whose number of real roots is
+    not proved then keeps its results, and is AMBIGUOUS.
     """
     if method == "qr":
         check_order("coeffs", coeffs.shape[1] - 1, remedy=USE_AUTO)
-    solver = _RootFinder(method, error, workers, regular, certify)
+    solver = _RootFinder(method, error, workers, regular, certify, prove_count)
     if regular:
         return solver.with_backward_errors(coeffs, solver.solve(coeffs, starts, rounding))
     return solve_by_degree(coeffs, starts, rounding, solver)
@@ -67,10 +72,13 @@ class _RootFinder(NamedTuple):
     regular: bool
     """Whether every row is known to be regular."""
     certify: bool
+    prove_count: bool
 
     def solve(self, coeffs: Array, starts: Array | None, rounding: Array | None) -> SolvedRows:
         """Solve regular rows."""
         solved = self._solve_rounded(coeffs, starts)
+        if self.prove_count:
+            solved = flag_unproved_counts(coeffs, solved, self.workers)
         if not self.certify:
             return solved
         polished = polish_rows(coeffs, rounding, solved.roots, self.workers)

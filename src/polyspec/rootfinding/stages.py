@@ -52,11 +52,11 @@ from polyspec.rootfinding.aberth import (
 )
 from polyspec.rootfinding.degrees import SolvedRows
 
-TOLERANCE = 8
-"""A row is accepted at a min-max backward error of this times n eps.
+PROMISE = 10
+"""The min-max backward error of a solved row is at most this times n eps."""
 
-The promise is 10 n eps, which leaves a margin for the error of the measurement itself.
-"""
+TOLERANCE = 8
+"""A row is accepted at this times n eps, which leaves a margin for the error of the measurement."""
 
 _ENTRIES_PER_ROOT = 4
 """Sizes the chunks: compensated evaluation holds four real numbers for each root."""

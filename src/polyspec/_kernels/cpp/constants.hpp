@@ -43,6 +43,7 @@ enum Status {
   kNonFinite = 1,
   kNoConvergence = 3,
   kOutOfRange = 4,
+  kAmbiguous = 7,
   kInaccurate = 8,
 };
 
@@ -79,6 +80,7 @@ constexpr int kRootsColumns = 16;
 constexpr int kErrorsColumns = 13;
 constexpr int kResidualsColumns = 9;
 constexpr int kPolishColumns = 14;
+constexpr int kRealnessColumns = 4;
 constexpr int kBalancingColumns = 3;
 constexpr int kColumnsBesideMatrix = 5;  // of the eigenvalue task
 
@@ -170,6 +172,10 @@ constexpr double kCertifiedError = 0.125;
 
 // Each sweep squares the crowding, so these suffice from the largest.
 constexpr int kPolishSweeps = 5;
+
+// The number of real roots is proved at this crowding towards the real axis. The proof needs 1/2,
+// and the rest covers the rounding of the bound.
+constexpr double kRealnessCrowding = 0.4;
 
 // ---- Expanding a product of linear factors ----
 

@@ -7,6 +7,7 @@
 #include "eigenvalues.hpp"
 #include "normals.hpp"
 #include "polish.hpp"
+#include "realness.hpp"
 #include "residuals.hpp"
 #include "roots.hpp"
 
@@ -80,6 +81,11 @@ bool run(const CpuLaunch& launch, const ResidualsJob& job) {
 template <>
 bool run(const CpuLaunch& launch, const PolishJob& job) {
   return run_real_or_complex<PolishTask, Doubles>(launch, job);
+}
+
+template <>
+bool run(const CpuLaunch& launch, const RealnessJob& job) {
+  return run_rows<RealnessTask, Floats>(launch, job);
 }
 
 template <>

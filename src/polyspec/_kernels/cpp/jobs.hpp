@@ -61,6 +61,17 @@ struct PolishJob : Job {
   signed char* status;
 };
 
+// The arrays are those of a finished RootsJob, in either precision.
+struct RealnessJob : Job {
+  const void* coeffs;
+  const void* roots;
+  const void* backward_error;  // NaN in a row that failed
+  int64 is_single;
+  int64 is_complex;
+  double measurement_error;  // a bound on that of the backward error
+  signed char* status;       // written only for the solved rows that are not proved
+};
+
 struct NormalsJob : Job {
   uint64 seed;
   uint64 first_sample;  // the number of the sample in row 0

@@ -134,6 +134,16 @@ void read_fields(nb::handle source, PolishJob& job) {
   PS_READ(status);
 }
 
+void read_fields(nb::handle source, RealnessJob& job) {
+  PS_READ(coeffs);
+  PS_READ(roots);
+  PS_READ(backward_error);
+  PS_READ(is_single);
+  PS_READ(is_complex);
+  PS_READ(measurement_error);
+  PS_READ(status);
+}
+
 void read_fields(nb::handle source, NormalsJob& job) {
   PS_READ(seed);
   PS_READ(first_sample);
@@ -183,6 +193,7 @@ NB_MODULE(_native, module) {
   define_task<ErrorsJob>(module, "errors");
   define_task<ResidualsJob>(module, "residuals");
   define_task<PolishJob>(module, "polish");
+  define_task<RealnessJob>(module, "realness");
   define_task<NormalsJob>(module, "normals");
   define_task<BalancingJob>(module, "balancing");
 }

@@ -114,10 +114,17 @@ struct AcrossRows {
 
   // Entry k of each row of `width` numbers. Lanes past the last row repeat it.
   PS_FN S read(const void* array, int64 width, int64 k) const {
-    const T* first = static_cast<const T*>(array) + (row * width + k);
+    return read_as<T>(array, width, k, [](T x) { return x; });
+  }
+
+  // The same for an array of any type, with a function that makes a T of each entry.
+  template <class Element, class F>
+  PS_FN S read_as(const void* array, int64 width, int64 k, F convert) const {
+    const Element* first = static_cast<const Element*>(array) + (row * width + k);
     if (row + Lanes<S>::width <= rows)
-      return from_lanes<S>([&](int i) { return first[i * width]; });
-    return from_lanes<S>([&](int i) { return first[smaller<int64>(i, rows - 1 - row) * width]; });
+      return from_lanes<S>([&](int i) { return convert(first[i * width]); });
+    return from_lanes<S>(
+        [&](int i) { return convert(first[smaller<int64>(i, rows - 1 - row) * width]); });
   }
 
   template <class Element>
@@ -152,6 +159,11 @@ struct OneRow {
 
   PS_FN S read(const void* array, int64 width, int64 k) const {
     return static_cast<const T*>(array)[row * width + k];
+  }
+
+  template <class Element, class F>
+  PS_FN S read_as(const void* array, int64 width, int64 k, F convert) const {
+    return convert(static_cast<const Element*>(array)[row * width + k]);
   }
 
   template <class Element>

@@ -18,7 +18,7 @@ from polyspec.cli.selftest.invariants import promised_error
 from polyspec.cli.selftest.samples import DTYPES, gaussian
 from polyspec.companions.internal import Bands
 from polyspec.montecarlo.internal import standard_normals
-from polyspec.rootfinding.internal import solve_rows
+from polyspec.rootfinding.internal import ErrorReport, flag_unproved_counts, solve_rows
 
 _CPU_DEGREES = (4, 20, 100)
 """The CPU's kernels have closed forms at the first, and lanes that share a row at the last."""
@@ -80,6 +80,9 @@ def known_answer_checks(*, for_gpu: bool = False) -> Iterator[Check]:
         for n in degrees(dtype, "polish"):
             run = functools.partial(_polish, n, dtype)
             yield Check("polyroots", f"exact, degree {n}, {dtype}", run)
+    for n in degrees("float32", "realness"):  # one kernel reads every dtype
+        run = functools.partial(_realness, n)
+        yield Check("montecarlo.scan", f"proof of real roots, degree {n}", run)
     if for_gpu:
         yield Check("polyroots", f"auto, degree {SEVERAL_BLOCKS_DEGREE}, float64", _high_degree)
         yield from _backward_error_checks(SEVERAL_BLOCKS_DEGREE, "float64")
@@ -207,6 +210,16 @@ def _polish(n: int, dtype: str, like: Array) -> None:
     require(to_host(solved.status) == ps.Status.OK, "the roots were not certified")
     expected = _roots_of_unity(n)[None, :] * (1 + _PLANTED_ROUNDING)
     _require_same_sets(to_host(solved.roots), expected, _UNITY_TOLERANCE)
+
+
+def _realness(n: int, like: Array) -> None:
+    """Prove the count for ``z**n - 1``, but not where an error as large as 1 would allow others."""
+    coeffs = np.repeat(_power_minus_one(n, "float64"), 2, axis=0)
+    solved = solve_rows(from_host(coeffs, like), "auto", None, error=ErrorReport.FASTEST)
+    solved = solved._replace(backward_error=solved.backward_error + from_host([0.0, 1.0], like))
+    status = to_host(flag_unproved_counts(from_host(coeffs, like), solved, None).status)
+    require(status[0] == ps.Status.OK, "simple roots were not proved real")
+    require(status[1] == ps.Status.AMBIGUOUS, "roots with a large error were proved real")
 
 
 def _long_integers(like: Array) -> None:

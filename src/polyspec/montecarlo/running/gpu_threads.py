@@ -12,6 +12,7 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
+from polyspec._core.interruption import stoppable_pool
 from polyspec._kernels import (
     SIGNAL_CHECK_SECONDS,
     CudaError,
@@ -40,14 +41,16 @@ may pass. If it does not, one piece in about 23 is begun in vain."""
 class _Gpu:
     """One GPU, its thread, and the size of its pieces."""
 
-    def __init__(self, runner: PieceRunner, *, max_samples: int, workers: int) -> None:
+    def __init__(
+        self, runner: PieceRunner, thread: ThreadPoolExecutor, *, max_samples: int, workers: int
+    ) -> None:
         self._runner = runner
         self._workers = workers
         self._allocator = import_cupy().cuda.get_allocator()  # which may be this thread's alone
         limits = piece_limits(runner)
         self._most_samples = min(limits.samples, max_samples)
         self.limits = limits._replace(samples=self._most_samples)
-        self.thread = ThreadPoolExecutor(1, thread_name_prefix=f"polyspec-{runner.device}")
+        self.thread = thread
 
     def run(self, piece: list[BlockPart]) -> list[ScanTotals] | None:
         """Return the totals of each part; or None if the piece must be split to fit in memory."""
@@ -94,10 +97,10 @@ def run_on_gpus(
         for device in devices:
             gpu = _Gpu(
                 dataclasses.replace(runner, device=device),
+                stack.enter_context(stoppable_pool(1, f"polyspec-{device}")),
                 max_samples=max(1, math.ceil(sample_count / len(devices))),
                 workers=max(1, threads // len(devices)),
             )
-            stack.callback(gpu.thread.shutdown, cancel_futures=True)
             gpus.append(gpu)
         try:
             yield from _share_out(Backlog(blocks), gpus, report_progress)

@@ -4,9 +4,10 @@ import collections
 import contextlib
 import itertools
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from typing import NamedTuple
 
+from polyspec._core.interruption import stoppable_pool
 from polyspec._kernels import SIGNAL_CHECK_SECONDS
 from polyspec.montecarlo.counting.totals import ScanTotals
 from polyspec.montecarlo.running.blas_threads import one_blas_thread
@@ -97,9 +98,8 @@ def _run_in_pool(
     runner: PieceRunner, pieces: Iterator[BlockPart], threads: int
 ) -> Generator[_FinishedPiece, None, None]:
     """Run a piece on each thread, and yield them in their order."""
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="polyspec")
     queue: collections.deque[_QueuedPiece] = collections.deque()
-    try:
+    with stoppable_pool(threads, "polyspec") as pool:
         while True:
             vacancies = _PIECES_QUEUED_PER_THREAD * threads - len(queue)
             for piece in itertools.islice(pieces, vacancies):
@@ -113,5 +113,3 @@ def _run_in_pool(
                 wait([oldest.future], timeout=SIGNAL_CHECK_SECONDS)
             (totals,) = oldest.future.result()
             yield _FinishedPiece(oldest.piece, totals)
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -5,7 +5,7 @@ from typing import cast
 from polyspec._core.batching import in_chunks
 from polyspec._core.namespaces import Array, namespace_of, to_double
 from polyspec._core.split_complex import SplitComplex
-from polyspec._core.status import blank_failures, first_failure, replace_failures
+from polyspec._core.status import blank_failures, fatal_status, first_failure, replace_failures
 from polyspec.accuracy import root_condition
 from polyspec.accuracy.internal import backward_error_rows, compare_with_prediction
 from polyspec.matpoly import polyeig
@@ -13,7 +13,7 @@ from polyspec.montecarlo.configuration import BACKWARD_ERROR, ERROR_MODEL
 from polyspec.montecarlo.counting.reduction import MeasuredSamples
 from polyspec.montecarlo.running.user_calls import UsersRoots
 from polyspec.montecarlo.sampling.ensembles import DrawnSamples
-from polyspec.rootfinding.internal import ErrorReport, Method, SolvedRows, solve_rows
+from polyspec.rootfinding.internal import ErrorReport, Method, SolvedRows, settle_counts, solve_rows
 
 
 def measure_matrix_polynomials(coeffs: Array, workers: int | None) -> MeasuredSamples:
@@ -32,12 +32,26 @@ def measure_polynomials(
 ) -> MeasuredSamples:
     """Solve scalar polynomials, and take the backward error and the wanted built-in statistics.
 
-    `regular` is as for `solve_rows`.
+    `regular` is as for `solve_rows`. Under ``auto``, a sample whose number of real roots is not
+    proved is AMBIGUOUS, and needs `with_exact_counts`.
     """
     solved = solve_rows(
-        drawn.coeffs, cast(Method, method), workers, error=ErrorReport.FASTEST, regular=regular
+        drawn.coeffs,
+        cast(Method, method),
+        workers,
+        error=ErrorReport.FASTEST,
+        regular=regular,
+        prove_count=method == "auto",
     )
     return _measure_roots(drawn, solved, statistics, workers, regular=regular)
+
+
+def with_exact_counts(
+    coeffs: Array, measured: MeasuredSamples, workers: int | None
+) -> MeasuredSamples:
+    """Settle the AMBIGUOUS samples. If one gets new roots, its measures stay those of the old."""
+    settled = settle_counts(coeffs, SolvedRows(measured.roots, measured.status), workers)
+    return measured._replace(roots=settled.roots, status=settled.status)
 
 
 def measure_users_roots(
@@ -62,7 +76,7 @@ def _measure_roots(
     xp = namespace_of(coeffs)
     roots = solved.roots
     if regular and statistics:  # the tally leaves out failed rows, so any finite roots will do
-        roots = replace_failures(roots, solved.status, 0.0)
+        roots = replace_failures(roots, fatal_status(solved.status), 0.0)
     measures = {BACKWARD_ERROR: solved.backward_error}
     for kind in ("componentwise", "normwise", "rootwise"):
         if f"{kind}_error" in statistics:

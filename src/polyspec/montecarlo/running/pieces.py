@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from polyspec._core.host import to_host
 from polyspec._core.namespaces import Array, ignore_float_errors
+from polyspec._core.status import Status
 from polyspec._kernels import cpu_path, import_cupy, launcher_for, using_device
 from polyspec.montecarlo.configuration import Configuration, ScanCase
 from polyspec.montecarlo.counting.kernel_tally import tallies_by_kernel
@@ -25,6 +26,7 @@ from polyspec.montecarlo.running.measures import (
     measure_matrix_polynomials,
     measure_polynomials,
     measure_users_roots,
+    with_exact_counts,
 )
 from polyspec.montecarlo.running.user_calls import (
     RowOrigins,
@@ -230,6 +232,9 @@ class PieceRunner:
     ) -> list[_CaseTotals]:
         configuration = self.configuration
         origins = RowOrigins(configuration.describe_samples(case), parts)
+        if self._can_settle_late(case):
+            tallies = self._tally_then_settle(source, drawn, case, parts, workers)
+            return [_CaseTotals(tally, roots=[]) for tally in tallies]
         measured = self.solve(source, drawn, case, origins, workers)
         vector_shapes = configuration.vector_shapes(case)
         for name, values in self.user_values(drawn.coeffs, measured.roots, origins).items():
@@ -241,6 +246,32 @@ class PieceRunner:
             _CaseTotals(tally, [roots[rows] for roots in kept])
             for tally, rows in zip(tallies, _rows_of(parts), strict=True)
         ]
+
+    def _can_settle_late(self, case: ScanCase) -> bool:
+        """Tell whether a GPU solves a case by ``auto``, and only the tally reads its roots."""
+        configuration = self.configuration
+        if self.user_statistics or configuration.keep_roots:
+            return False
+        is_scalar = not configuration.has_matrix_coefficients
+        return self.device != "cpu" and case.method == "auto" and is_scalar
+
+    def _tally_then_settle(
+        self,
+        source: SampleSource,
+        drawn: DrawnSamples,
+        case: ScanCase,
+        parts: Sequence[range],
+        workers: int | None,
+    ) -> list[Tally]:
+        """Learn from the tallies whether any sample needs settling, which saves a wait."""
+        statistics = self.configuration.statistics
+        measured = measure_polynomials(
+            drawn, case.method, statistics, workers, regular=source.is_regular
+        )
+        tallies = self._tallies(case, parts, measured)
+        if not any(tally.counts["status"][Status.AMBIGUOUS] for tally in tallies):
+            return tallies
+        return self._tallies(case, parts, with_exact_counts(drawn.coeffs, measured, workers))
 
     def _tallies(
         self, case: ScanCase, parts: Sequence[range], measured: MeasuredSamples
@@ -270,9 +301,12 @@ class PieceRunner:
             solver = self.user_solvers[case.method]
             found = solve_by_user(case.method, solver, drawn.coeffs, origins)
             return measure_users_roots(drawn, found, statistics, workers)
-        return measure_polynomials(
+        measured = measure_polynomials(
             drawn, case.method, statistics, workers, regular=source.is_regular
         )
+        if case.method != "auto":
+            return measured
+        return with_exact_counts(drawn.coeffs, measured, workers)
 
     def user_values(self, coeffs: Array, roots: Array, origins: RowOrigins) -> dict[str, Array]:
         """Call each of the users' statistics."""

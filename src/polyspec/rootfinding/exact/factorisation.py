@@ -43,7 +43,10 @@ def factorise(numbers: Sequence[Any], shift: int, root_bits: int, budget: Budget
 
     Irrational coefficients are approximated so that no root moves by more than ``2**-root_bits``.
     """
-    if shift == 0 and all(type(number) is int for number in numbers):  # the usual case, made quick
+    types = set(map(type, numbers))
+    if shift == 0 and types <= {int, float}:  # the usual cases, made quick
+        if float in types:
+            numbers = cleared_of_denominators(numbers)
         zero_roots = next(k for k, number in enumerate(numbers) if number)
         p = IntegerPolynomial(fmpz_poly(list(numbers[zero_roots:])), fmpz_poly())
         return Factorisation(zero_roots, squarefree_factors(p, budget))
@@ -60,6 +63,13 @@ def factorise(numbers: Sequence[Any], shift: int, root_bits: int, budget: Budget
         root_error = power_of_two(-root_bits)
     p = IntegerPolynomial.of(exact[nonzero_part], shift)
     return Factorisation(powers[0], squarefree_factors(p, budget) if n else [], root_error)
+
+
+def cleared_of_denominators(numbers: Sequence[float]) -> list[int]:
+    """Multiply finite floats by the least power of two that makes them all whole."""
+    ratios = [number.as_integer_ratio() for number in numbers]
+    common = max(denominator for _, denominator in ratios)
+    return [numerator * (common // denominator) for numerator, denominator in ratios]
 
 
 class KernelRoots(NamedTuple):

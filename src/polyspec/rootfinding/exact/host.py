@@ -8,6 +8,7 @@ import numpy as np
 from flint import acb, arb
 from numpy.typing import NDArray
 
+from polyspec._core.interruption import check_for_stop
 from polyspec._core.namespaces import DOUBLE
 from polyspec._core.split_complex import SplitComplex, ldexp
 from polyspec._core.status import Status
@@ -68,6 +69,7 @@ def solve_on_host(
         for first in range(0, len(numbers), _ROWS_AT_ONCE):
             problems = []
             for row in range(first, min(first + _ROWS_AT_ONCE, len(numbers))):
+                check_for_stop()
                 shift = 0 if shifts is None else int(shifts[row])
                 budget = Budget()
                 with contextlib.suppress(WorkLimitError):

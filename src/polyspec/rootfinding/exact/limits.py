@@ -3,6 +3,7 @@
 import functools
 import importlib
 
+from polyspec._core.interruption import check_for_stop
 from polyspec._core.status import Status
 
 MAX_HOST_DEGREE = 5000
@@ -32,6 +33,7 @@ class Budget:
 
     def spend(self, work: float) -> None:
         """Account for a step before it is taken."""
+        check_for_stop()
         self.left -= work
         if self.left < 0:
             raise WorkLimitError
