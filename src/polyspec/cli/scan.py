@@ -1,18 +1,26 @@
 """The ``polyspec scan`` command."""
 
-import ast
 import contextlib
 import logging
 import signal
 from collections.abc import Iterator
-from decimal import Decimal, InvalidOperation
 from types import FrameType
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
 
 from polyspec.cli.readers import Rounding
 from polyspec.cli.roots import read_file
+from polyspec.cli.scan_arguments import (
+    by_name,
+    parse_degrees,
+    parse_parameter,
+    parse_resolution,
+    parse_sweep,
+    parse_until,
+    parse_whole_number,
+    split_at_commas,
+)
 from polyspec.cli.scan_output import print_result
 from polyspec.montecarlo import ENSEMBLES, STATISTICS, scan
 from polyspec.montecarlo.internal import DEFAULT_RESOLUTION, DTYPES
@@ -21,51 +29,16 @@ from polyspec.rootfinding.internal import METHODS
 _TERMINATED_EXIT_CODE = 128 + signal.SIGTERM
 """What a shell reports for a process that SIGTERM ended."""
 
-_MAX_DIGITS = 30
-"""Keeps a count such as 1e999999999 from being written out as an integer."""
-
 
 class _Terminated(BaseException):
     """SIGTERM came. Like KeyboardInterrupt, it passes the handlers of ordinary errors."""
 
 
-class _EnsembleParameter(NamedTuple):
-    """One use of ``--parameter``."""
-
-    name: str
-    value: object
-
-
-def _parse_whole_number(text: str) -> int:
-    """Read 1000000, 1_000_000 or 1e6."""
-    with contextlib.suppress(InvalidOperation, OverflowError):
-        number = Decimal(text)
-        if number.adjusted() < _MAX_DIGITS and number == number.to_integral_value():
-            return int(number)
-    raise ValueError(f"{text!r} is not a whole number of at most {_MAX_DIGITS} digits")
-
-
-def _parse_parameter(text: str) -> _EnsembleParameter:
-    """Read NAME=VALUE, where a value that is no Python literal is text."""
-    name, equals_sign, value_text = text.partition("=")
-    name = name.strip()
-    if not (equals_sign and name.isidentifier()):
-        raise ValueError(f"{text!r} is not NAME=VALUE")
-    try:
-        value = ast.literal_eval(value_text.strip())
-    except (ValueError, TypeError, SyntaxError, RecursionError):
-        value = value_text
-    return _EnsembleParameter(name, value)
-
-
-def _split_at_commas(texts: tuple[str, ...]) -> list[str]:
-    """List the values of a flag that may be repeated, and may hold several each time."""
-    return [item.strip() for text in texts for item in text.split(",")]
-
-
-def _read_one_polynomial(file: str) -> list[Any]:
-    """Read the polynomial that the ensemble ``noisy`` perturbs."""
-    rows, notes = read_file(file, Rounding.ALL)
+def _read_if_file(coeffs: object) -> object:
+    """Return the polynomial that the ensemble ``noisy`` perturbs, which text names a file of."""
+    if not isinstance(coeffs, str):
+        return coeffs
+    rows, notes = read_file(coeffs, Rounding.ALL)
     if len(rows) != 1:
         raise ValueError(f"the file of coeffs must hold one polynomial, not {len(rows)}")
     for note in notes:
@@ -75,14 +48,20 @@ def _read_one_polynomial(file: str) -> list[Any]:
 
 def _scan_arguments(options: dict[str, Any]) -> dict[str, Any]:
     """Turn the command's options into the arguments of `scan`, which have the same names."""
-    parameters = {parameter.name: parameter.value for parameter in options["parameters"]}
-    if options["ensemble"] == "noisy" and isinstance(parameters.get("coeffs"), str):
-        parameters["coeffs"] = _read_one_polynomial(parameters["coeffs"])
+    parameters = dict(options["parameters"])
+    sweep = by_name("--sweep", options["sweep"])
+    if options["ensemble"] == "noisy":
+        if "coeffs" in parameters:
+            parameters["coeffs"] = _read_if_file(parameters["coeffs"])
+        if "coeffs" in sweep:
+            sweep["coeffs"] = [_read_if_file(coeffs) for coeffs in sweep["coeffs"]]
     return options | {
-        "degree": [_parse_whole_number(text) for text in _split_at_commas(options["degree"])],
-        "method": _split_at_commas(options["method"]),
-        "statistics": _split_at_commas(options["statistics"]),
+        "degree": [n for text in split_at_commas(options["degree"]) for n in parse_degrees(text)],
+        "method": split_at_commas(options["method"]),
+        "statistics": split_at_commas(options["statistics"]),
         "parameters": parameters,
+        "sweep": sweep,
+        "until": by_name("--until", options["until"]),
     }
 
 
@@ -120,29 +99,48 @@ def _without_dask_logs() -> Iterator[None]:
     metavar="NAME",
     help=f"{', '.join(ENSEMBLES)}; or FILE.npy, or module:function.",
 )
-@click.option("--degree", multiple=True, metavar="N[,N...]", help="Several are compared.")
+@click.option(
+    "--degree",
+    multiple=True,
+    metavar="N[,N...]",
+    help="Several are compared. 1:100, 10:100:10 and 2:1024:x2 are ranges, with both ends.",
+)
 @click.option(
     "--samples",
-    type=_parse_whole_number,
+    type=parse_whole_number,
     metavar="COUNT",
-    help="Such as 1000000 or 1e6. By default, all of a file's.",
+    help="Such as 1000000 or 1e6. By default, all of a file's. With --until, the most.",
+)
+@click.option(
+    "--until",
+    type=parse_until,
+    multiple=True,
+    metavar="NAME=ERROR",
+    help="Stop at this standard error of real_roots, or of your own statistic; may be repeated.",
 )
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option(
     "--method",
     multiple=True,
     default=["auto"],
-    metavar=f"[{'|'.join(METHODS)}]",
+    metavar=f"[{'|'.join(METHODS)}|module:function]",
     help="Several are compared.  [default: auto]",
 )
 @click.option("--dtype", type=click.Choice(DTYPES), help="[default: float64, or your numbers' own]")
 @click.option(
     "--parameter",
     "parameters",
-    type=_parse_parameter,
+    type=parse_parameter,
     multiple=True,
     metavar="NAME=VALUE",
     help="Of the ensemble; may be repeated. The coeffs of noisy are a list or a file, ascending.",
+)
+@click.option(
+    "--sweep",
+    type=parse_sweep,
+    multiple=True,
+    metavar="NAME=VALUE,...",
+    help="A case for each value of a parameter; may be repeated.",
 )
 @click.option(
     "--statistic",
@@ -153,12 +151,18 @@ def _without_dask_logs() -> Iterator[None]:
 )
 @click.option("--window", type=float, nargs=4, help="Left, right, bottom and top of the density.")
 @click.option(
-    "--resolution", default=DEFAULT_RESOLUTION, show_default=True, help="Its cells a side."
+    "--resolution",
+    type=parse_resolution,
+    default=DEFAULT_RESOLUTION,
+    show_default=True,
+    metavar="N|COLUMNSxROWS",
+    help="Its cells a side.",
 )
 @click.option("--out", metavar="DIR", help="Store each block, so that the scan can be resumed.")
+@click.option("--allow-changes", is_flag=True, help="Resume even if your code or data has changed.")
 @click.option("--keep-roots", is_flag=True, help="Store the roots too.")
 @click.option(
-    "--block-size", type=_parse_whole_number, metavar="COUNT", help="The samples in a block."
+    "--block-size", type=parse_whole_number, metavar="COUNT", help="The samples in a block."
 )
 @click.option("--shard", metavar="[I/N|slurm|slurm/N]", help="Do one part, counting from 0.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")

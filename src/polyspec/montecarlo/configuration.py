@@ -20,7 +20,7 @@ from polyspec._core.checks import (
     check_order,
 )
 from polyspec.montecarlo.histogram import checked_edges
-from polyspec.montecarlo.sampling.sources import DTYPES, built_in_length
+from polyspec.montecarlo.sampling.sources import DTYPES, MAX_SAMPLES, built_in_length
 
 BACKWARD_ERROR = "backward_error"
 """The measure that every scan takes: the min-max backward error, or that of `polyeig`."""
@@ -252,10 +252,17 @@ class Configuration:
         """Return the size of a case's coefficients; 0 for scalar polynomials."""
         return self.sizes[case.point] if self.sizes else self.size
 
+    def is_exhaustive(self, case: ScanCase) -> bool:
+        """Tell whether a case goes through a finite ensemble in order."""
+        return self._length_of(case) < MAX_SAMPLES
+
+    def _length_of(self, case: ScanCase) -> int:
+        return built_in_length(self.ensemble, case.degree, self.dtype, self.parameters_of(case))
+
     def samples_of(self, case: ScanCase, samples: range) -> range:
         """Return those of some samples that a case has. An exhaustive one may run out first."""
-        length = built_in_length(self.ensemble, case.degree, self.dtype, self.parameters_of(case))
-        return range(samples.start, max(samples.start, min(samples.stop, length)))
+        stop = min(samples.stop, self._length_of(case))
+        return range(samples.start, max(samples.start, stop))
 
     def describe_samples(self, case: ScanCase) -> str:
         """Say which of a scan's ensembles a case draws from, as in "degree 3, noise 0.1"."""

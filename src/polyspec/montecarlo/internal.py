@@ -1,5 +1,6 @@
 """What the other packages may use of this one, beside its public names."""
 
+from polyspec.montecarlo.configuration import MAX_CASES
 from polyspec.montecarlo.running.dask_cluster import ClusterError
 from polyspec.montecarlo.running.scanning import DEFAULT_RESOLUTION
 from polyspec.montecarlo.sampling.normals import standard_normals
@@ -13,6 +14,7 @@ from polyspec.montecarlo.summaries.scan_result import checked_cases
 __all__ = [
     "DEFAULT_RESOLUTION",
     "DTYPES",
+    "MAX_CASES",
     "ClusterError",
     "Comparison",
     "StoreError",

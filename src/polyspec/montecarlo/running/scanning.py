@@ -5,10 +5,10 @@ import dataclasses
 import itertools
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 from tqdm import tqdm
 
 from polyspec._core.checks import check_entries, check_flag, check_integer
@@ -16,10 +16,10 @@ from polyspec._kernels import check_device_name
 from polyspec.montecarlo.changes.checking import check_for_changes
 from polyspec.montecarlo.changes.version_1 import version_1_fingerprint
 from polyspec.montecarlo.configuration import check_case_count
-from polyspec.montecarlo.counting.totals import ScanTotals
 from polyspec.montecarlo.running.blas_threads import load_scipy_blas
+from polyspec.montecarlo.running.collectors import BlockCollector, collector_for
 from polyspec.montecarlo.running.executors import Executor, checked_thread_count, executor_for
-from polyspec.montecarlo.running.pieces import FinishedBlock, PieceRunner
+from polyspec.montecarlo.running.pieces import PieceRunner
 from polyspec.montecarlo.running.scan_options import (
     MethodsLike,
     StatisticsLike,
@@ -30,12 +30,15 @@ from polyspec.montecarlo.running.scan_options import (
     distinct_values,
     with_shapes,
 )
-from polyspec.montecarlo.running.shards import Shard, checked_shard
+from polyspec.montecarlo.running.shards import checked_shard
 from polyspec.montecarlo.sampling.source_options import EnsembleLike, checked_source
 from polyspec.montecarlo.sampling.sources import MAX_SAMPLES, SampleSource
 from polyspec.montecarlo.store.folder import Store, checked_folder
+from polyspec.montecarlo.store.requests import Request, record_request
+from polyspec.montecarlo.summaries.caveats import caveats_of_store
 from polyspec.montecarlo.summaries.scan_result import ScanResult
 from polyspec.montecarlo.summaries.summarise import summarise
+from polyspec.montecarlo.summaries.targets import checked_until
 
 DEFAULT_RESOLUTION = 129
 """Odd, so that the real axis runs through the middle of a row of cells, and not along an edge."""
@@ -43,8 +46,8 @@ DEFAULT_RESOLUTION = 129
 
 def scan(
     ensemble: EnsembleLike,
-    degree: int | Iterable[int] | None,
-    samples: int | None,
+    degree: int | Iterable[int] | None = None,
+    samples: int | None = None,
     *,
     seed: int = 0,
     method: MethodsLike = "auto",
@@ -62,6 +65,7 @@ def scan(
     workers: int | None = None,
     progress: bool = False,
     sweep: Mapping[str, Iterable[Any]] | None = None,
+    until: Mapping[str, float] | None = None,
     allow_changes: bool = False,
 ) -> ScanResult:
     """Solve random polynomials and summarise them, in memory that does not grow with their number.
@@ -72,23 +76,27 @@ def scan(
     ----------
     ensemble, degree, seed, dtype, parameters
         As for `sample`. Several degrees are compared on the same random numbers.
-    samples : int or None
-        How many polynomials: those numbered from 0 to ``samples - 1``. None is all of a file's.
-    method : str or iterable of str
-        As for `polyspec.polyroots`. Several are compared on the same samples.
+    samples : int, optional
+        How many polynomials: those numbered from 0 to ``samples - 1``. By default, all of a file's
+        or of an exhaustive ensemble's. With `until`, it is the most that there may be.
+    method : str, callable, iterable or dict
+        As for `polyspec.polyroots`; or your own ``solver(coeffs)``, which returns the roots of a
+        batch of ascending coefficients. Several are compared on the same samples.
     statistics : str, callable, iterable or dict
-        More to gather: any of `STATISTICS`, ``"all"``, or functions ``f(coeffs, roots)`` that
-        return one real number for each row. A function may be named as ``"module:f"``, and a dict
-        gives functions their names. They are called on the device, from several threads.
+        More to gather: any of `STATISTICS`, ``"all"``, a `Histogram`, or a function
+        ``f(coeffs, roots)`` that returns a real number, or an array of them, for each row. Such
+        functions, and solvers, may be named as ``"module:f"``, and a dict gives them their names.
+        They are called on the device, from several threads.
     window : (left, right, bottom, top), optional
         Where the density of the roots is counted. The default depends on the ensemble.
-    resolution : int
-        The cells along each side of the window, at most 2,049; 0 for no density.
+    resolution : int or (columns, rows)
+        The cells along each side of the window, at most 8,192; 0 for no density.
     keep_roots : bool
         Keep every root, in the store if there is one, and otherwise in the result.
     out : str or path, optional
         A folder in which to store each finished block. The same call resumes the scan, and one with
-        more `samples` extends it. A different configuration raises `ValueError`.
+        more `samples` extends it. Other options raise `ValueError`, and so does a change in
+        your own functions or data.
     block_size : int, optional
         The samples in a block. By default the store's, or about a second's work for one core.
     shard : str or (int, int), optional
@@ -105,6 +113,16 @@ def scan(
         Each GPU is driven by a thread of its own, whatever this is.
     progress : bool
         Show a progress bar on standard error.
+    sweep : dict, optional
+        Lists of values for some of the ensemble's parameters. Each combination gets its own cases,
+        on the same random numbers.
+    until : dict, optional
+        Stop once these standard errors are reached, in every case and entry. The names are
+        ``"real_roots"`` and those of your own statistics. The scan stops at the same sample however
+        it is divided, and at most an eighth later than it need.
+    allow_changes : bool
+        Resume a store even if your functions or data have changed. Its results then mix the old and
+        the new, and say so in their ``caveats``.
 
     Returns
     -------
@@ -139,7 +157,6 @@ def scan(
         for point in points
     ]
     sources = list(itertools.chain.from_iterable(sources_by_point))
-    sample_count = _checked_sample_count(samples, max(sources, key=lambda source: source.length))
     chosen_statistics = checked_statistics(statistics, sources[0])
     configuration = checked_configuration(
         sources_by_point,
@@ -151,13 +168,16 @@ def scan(
         keep_roots=keep_roots,
         block_size=block_size,
     )
+    request = _checked_request(samples, checked_until(until, configuration), sources)
     this_shard = checked_shard(shard)
     folder = None if out is None else checked_folder("out", out)
+    if request.until and this_shard.total > 1 and folder is None:
+        raise ValueError("shards need a store to agree on where until stops them; give out")
     threads = checked_thread_count(workers)
     check_device_name(device)
     check_flag("allow_changes", allow_changes)
     if keep_roots and folder is None:
-        check_entries("keep_roots", sample_count * configuration.total_root_count)
+        check_entries("keep_roots", request.samples * configuration.total_root_count)
     runner = PieceRunner(
         configuration=configuration,
         sources=sources,
@@ -181,106 +201,52 @@ def scan(
                 version_1_fingerprint=lambda: version_1_fingerprint(runner),
             )
             store = check_for_changes(store, runner, executor, allow_changes=allow_changes)
-            store.record_request(sample_count)
             # An existing store may have another block size.
             runner = dataclasses.replace(runner, configuration=store.configuration)
-        collector = _BlockCollector(ScanTotals.empty(runner.configuration), store)
-        _run_shard(
-            runner,
-            collector,
-            shard=this_shard,
-            sample_count=sample_count,
-            executor=executor,
-            progress=progress,
-        )
+            record_request(store, request)
+        collector = collector_for(runner.configuration, request, this_shard, store)
+        _compute(runner, collector, executor, progress=progress)
+    caveats = collector.caveats()
     if store is not None:
         store.remove_abandoned_files()
+        caveats += caveats_of_store(store)
     return summarise(
         runner.configuration,
         collector.totals_with_roots(),
-        requested=sample_count,
+        requested=collector.end,
         missing=[],
         damaged=collector.damaged,
         seconds=time.perf_counter() - started,
+        caveats=caveats,
     )
 
 
-def _checked_sample_count(samples: int | None, source: SampleSource) -> int:
+def _checked_request(
+    samples: int | None, until: dict[str, float], sources: list[SampleSource]
+) -> Request:
+    longest = max(sources, key=lambda source: source.length)
     if samples is not None:
-        return check_integer("samples", samples, 1, source.length)
-    is_endless = source.length == MAX_SAMPLES
-    if is_endless:
-        raise ValueError(f"{source.name} is endless; give the number of samples")
-    return source.length
+        return Request(check_integer("samples", samples, 1, longest.length), until)
+    is_endless = longest.length == MAX_SAMPLES
+    if is_endless and not until:
+        raise ValueError(f"{longest.name} is endless; give the number of samples, or until")
+    return Request(longest.length, until)
 
 
-@dataclasses.dataclass
-class _BlockCollector:
-    """Adds up the blocks of a scan, and reads and writes them in its store if it has one."""
-
-    totals: ScanTotals
-    """The totals of the blocks so far, without their roots."""
-    store: Store | None
-    damaged: list[str] = dataclasses.field(default_factory=list)
-    """The stored files that could not be read."""
-    roots_by_start: dict[int, list[list[NDArray[Any]]]] = dataclasses.field(default_factory=dict)
-    """With no store, each block's kept roots by its first sample: blocks finish in any order."""
-
-    def add_stored_and_yield_others(
-        self, blocks: Iterator[range], report_progress: Callable[[int], object]
-    ) -> Iterator[range]:
-        """Add each block that the store has, and yield each that must be computed.
-
-        A block is looked for only when it is next, so that what another job has stored in the
-        meantime is used too.
-        """
-        for block in blocks:
-            if self.store is None or not self.store.path_of(block).exists():
-                yield block
-                continue
-            stored = self.store.read(block)
-            if stored is None:
-                self.damaged.append(self.store.relative_path_of(block))
-                yield block
-            else:
-                self.totals += stored.without_roots()
-                report_progress(len(block))
-
-    def add_computed(self, block: FinishedBlock) -> None:
-        """Add a block that has just been computed, and store it."""
-        if self.store is not None:
-            self.store.write(block.samples, block.totals)
-        elif any(block.totals.roots):
-            self.roots_by_start[block.samples.start] = block.totals.roots
-        self.totals += block.totals.without_roots()
-
-    def totals_with_roots(self) -> ScanTotals:
-        """Return the totals, with the roots that are kept in memory in the samples' order."""
-        roots: list[list[NDArray[Any]]] = [[] for _ in self.totals.tallies]
-        for start in sorted(self.roots_by_start):
-            for case_roots, block_roots in zip(roots, self.roots_by_start[start], strict=True):
-                case_roots.extend(block_roots)
-        return dataclasses.replace(self.totals, roots=roots)
-
-
-def _run_shard(
-    runner: PieceRunner,
-    collector: _BlockCollector,
-    *,
-    shard: Shard,
-    sample_count: int,
-    executor: Executor,
-    progress: bool,
+def _compute(
+    runner: PieceRunner, collector: BlockCollector, executor: Executor, *, progress: bool
 ) -> None:
-    """Give every block of a shard to the collector: from the store, or else newly computed."""
-    block_size = runner.configuration.block_size
-    blocks = shard.blocks(sample_count, block_size)
-    shard_samples = shard.count_samples(sample_count, block_size)
-    with tqdm(total=shard_samples, disable=not progress, unit="poly", unit_scale=True) as bar:
-        to_compute = collector.add_stored_and_yield_others(blocks, bar.update)
+    """Give the collector every block that it needs: from the store, or else newly computed."""
+    request = collector.request
+    most_samples = collector.shard.count_samples(request.samples, runner.configuration.block_size)
+    total = None if request.until else most_samples
+    with tqdm(total=total, disable=not progress, unit="poly", unit_scale=True) as bar:
+        blocks = collector.blocks_to_compute(bar.update)
         finished = executor.run(
-            runner, to_compute, sample_count=shard_samples, report_progress=bar.update
+            runner, blocks, sample_count=most_samples, report_progress=bar.update
         )
-        with contextlib.closing(finished):  # after an error, this cancels the work in progress
+        with contextlib.closing(finished):  # this cancels any work that is still in progress
             for block in finished:
                 collector.add_computed(block)
+                if collector.needs_no_more:
+                    break

@@ -184,19 +184,6 @@ class Store:
                 "put that right and repeat the command",
             ) from error
 
-    def record_request(self, sample_count: int) -> None:
-        """Record how many samples a job was asked for."""
-        path = self.folder / "requests" / str(sample_count)
-        if not path.exists():
-            with self.writing(path) as file:
-                file.write(f"{sample_count}\n".encode())
-
-    def largest_request(self) -> int:
-        """Return the most samples that any job was asked for."""
-        names = [path.name for path in self.folder.glob("requests/*")]
-        requests = [int(name) for name in names if re.fullmatch(_SAMPLE_NUMBER, name)]
-        return max(requests, default=0)
-
     def path_of(self, block: range) -> Path:
         """Return the path that a block's file has, or would have."""
         block_number = block.start // self.configuration.block_size
@@ -216,9 +203,8 @@ class Store:
             if match is None:
                 continue
             block = range(int(match["start"]), int(match["stop"]))
-            is_aligned = block.start % block_size == 0
-            has_valid_length = 0 < block.stop - block.start <= block_size
-            if is_aligned and has_valid_length and path == self.path_of(block):
+            end_of_whole_block = (block.start // block_size + 1) * block_size
+            if block.start < block.stop <= end_of_whole_block and path == self.path_of(block):
                 blocks.append(block)
         return sorted(blocks, key=lambda block: (block.start, -block.stop))
 

@@ -1,17 +1,24 @@
 """Reading the statistics, or the roots, that a store holds."""
 
+import bisect
 import os
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from polyspec.montecarlo.configuration import ScanCase
+from polyspec.montecarlo.checkpoints import checkpoint_after
+from polyspec.montecarlo.configuration import Configuration, ScanCase
 from polyspec.montecarlo.counting.totals import ScanTotals
+from polyspec.montecarlo.sampling.parameters import parameters_as_given
 from polyspec.montecarlo.sampling.regeneration import checked_range
 from polyspec.montecarlo.store.folder import Store, checked_folder
+from polyspec.montecarlo.store.requests import Request, latest_request
+from polyspec.montecarlo.summaries.caveats import caveats_of_store
 from polyspec.montecarlo.summaries.scan_result import ScanResult
 from polyspec.montecarlo.summaries.summarise import summarise
+from polyspec.montecarlo.summaries.targets import TargetWatch, missed_targets
 
 
 def load(path: str | os.PathLike[str]) -> ScanResult:
@@ -25,7 +32,8 @@ def load(path: str | os.PathLike[str]) -> ScanResult:
     Returns
     -------
     ScanResult
-        Its `missing` and `damaged` say what the statistics lack.
+        Its `missing` and `damaged` say what the statistics lack of the latest call of `scan`. If
+        that had `until`, the statistics end where it stops. Otherwise they hold every stored sample.
 
     See Also
     --------
@@ -43,33 +51,79 @@ def load(path: str | os.PathLike[str]) -> ScanResult:
     """
     folder = checked_folder("path", path)
     store = Store.for_reading(folder)
-    blocks = store.list_blocks()
+    request = latest_request(store)
+    contents = _read_to_targets(store, request) if request.until else _read_all(store, request)
+    caveats = caveats_of_store(store)
+    if not contents.missing:
+        caveats += missed_targets(store.configuration, contents.totals, request.until)
+    return summarise(
+        store.configuration,
+        contents.totals,
+        requested=contents.count + sum(gap.stop - gap.start for gap in contents.missing),
+        missing=contents.missing,
+        damaged=contents.damaged,
+        seconds=contents.totals.seconds,
+        caveats=caveats,
+    )
+
+
+class _Contents(NamedTuple):
+    """What a store has of a request."""
+
+    totals: ScanTotals
+    count: int
+    """The samples in those totals."""
+    missing: list[range]
+    damaged: list[str]
+
+
+def _read_to_targets(store: Store, request: Request) -> _Contents:
+    """Read up to where `until` stops the scan; or everything, if a gap comes before that."""
+    watch = TargetWatch(store.configuration, request)
+    watch.read_on(store)
+    if watch.is_finished:
+        return _Contents(watch.totals, watch.position, missing=[], damaged=[])
+    known_to_be_needed = max(checkpoint_after(watch.position), _end_of_blocks(store))
+    return _read_all(store, request._replace(samples=min(request.samples, known_to_be_needed)))
+
+
+def _read_all(store: Store, request: Request) -> _Contents:
+    """Read every stored sample once. Those past the request are counted, but not missed."""
     totals = ScanTotals.empty(store.configuration)
-    missing = []
+    count = 0
+    gaps = []
     damaged = []
-    next_sample = 0  # every earlier one is either counted or listed as missing
-    for block in blocks:
-        if block.start < next_sample:  # a shorter version of a block that is already counted
-            continue
-        stored = store.read(block)
+    next_sample = 0  # every earlier one is either counted or in a gap
+    for block, stored in _read_without_overlap(store):
         if stored is None:
             damaged.append(store.relative_path_of(block))
             continue
-        if next_sample < block.start:
-            missing.append((next_sample, block.start))
+        gaps.append(range(next_sample, min(block.start, request.samples)))
         totals += stored.without_roots()
+        count += len(block)
         next_sample = block.stop
-    requested = _scan_size(store, blocks)
-    if next_sample < requested:
-        missing.append((next_sample, requested))
-    return summarise(
-        store.configuration,
-        totals,
-        requested=requested,
-        missing=missing,
-        damaged=damaged,
-        seconds=totals.seconds,
-    )
+    gaps.append(range(next_sample, request.samples))
+    return _Contents(totals, count, missing=[gap for gap in gaps if gap], damaged=damaged)
+
+
+def _read_without_overlap(store: Store) -> Iterator[tuple[range, ScanTotals | None]]:
+    """Yield, in order, the blocks that hold the most samples together. A damaged one has None.
+
+    Blocks overlap where a scan was extended, or was run both with `until` and without.
+    """
+    blocks = store.list_blocks()
+    starts = [block.start for block in blocks]
+    first_after = [bisect.bisect_left(starts, block.stop) for block in blocks]
+    most_from = [0] * (len(blocks) + 1)  # the most samples in the blocks from each onwards
+    for k in reversed(range(len(blocks))):
+        most_from[k] = max(most_from[k + 1], len(blocks[k]) + most_from[first_after[k]])
+    k = 0
+    while k < len(blocks):
+        stored = None
+        if len(blocks[k]) + most_from[first_after[k]] == most_from[k]:
+            stored = store.read(blocks[k])
+            yield blocks[k], stored
+        k = k + 1 if stored is None else first_after[k]
 
 
 def load_roots(
@@ -78,6 +132,7 @@ def load_roots(
     *,
     degree: int | None = None,
     method: str | None = None,
+    parameters: Mapping[str, Any] | None = None,
 ) -> NDArray[Any]:
     """Read roots from a store that was made with ``keep_roots``.
 
@@ -87,8 +142,8 @@ def load_roots(
         The store.
     index : int or range
         A sample's number, or a range of consecutive ones.
-    degree, method : optional
-        Which case. By default, the scan's first.
+    degree, method, parameters : optional
+        Which case: the first that has these. `parameters` holds values of a sweep.
 
     Returns
     -------
@@ -114,17 +169,12 @@ def load_roots(
     blocks = store.list_blocks()
     if not configuration.keep_roots:
         raise ValueError(f"{path} has no roots; scan with keep_roots, or solve what sample gives")
-    case = ScanCase(
-        degree=configuration.degree[0] if degree is None else degree,
-        method=configuration.method[0] if method is None else method,
-    )
-    if case not in configuration.cases:
-        raise ValueError(
-            f"{path} has degrees {configuration.degree}, methods {configuration.method}"
-        )
+    case = _chosen_case(configuration, degree, method, parameters)
     case_index = configuration.cases.index(case)
     n = configuration.root_count(case)
-    wanted = checked_range(index, length=_scan_size(store, blocks), entries_per_sample=n)
+    scan_size = max(latest_request(store).samples, _end_of_blocks(store))
+    length = configuration.samples_of(case, range(scan_size)).stop
+    wanted = checked_range(index, length=length, entries_per_sample=n)
 
     no_rows = np.empty((0, n), np.result_type(configuration.dtype, 1j))
     parts = [no_rows]  # so that an empty range gets the right shape and dtype
@@ -145,7 +195,28 @@ def load_roots(
     return np.asarray(roots if isinstance(index, range) else roots[0])
 
 
-def _scan_size(store: Store, blocks: list[range]) -> int:
-    """Count the whole scan's samples: the largest request, unless a block goes past that."""
-    end_of_blocks = max((block.stop for block in blocks), default=0)
-    return max(store.largest_request(), end_of_blocks)
+def _chosen_case(
+    configuration: Configuration,
+    degree: int | None,
+    method: str | None,
+    parameters: Mapping[str, Any] | None,
+) -> ScanCase:
+    """Return the first case that has all that a caller gave."""
+    if not isinstance(parameters, Mapping | None):
+        raise TypeError(f"parameters must be a dict, not {parameters!r}")
+    for case in configuration.cases:
+        own = parameters_as_given(configuration.ensemble, configuration.parameters_of(case))
+        has_parameters = all(
+            name in own and np.array_equal(own[name], value)
+            for name, value in (parameters or {}).items()
+        )
+        if has_parameters and degree in (None, case.degree) and method in (None, case.method):
+            return case
+    choices = f"degrees {configuration.degree}, methods {configuration.method}"
+    if parameters:
+        choices += f", and no case with the parameters {dict(parameters)}"
+    raise ValueError(f"the store has {choices}")
+
+
+def _end_of_blocks(store: Store) -> int:
+    return max((block.stop for block in store.list_blocks()), default=0)

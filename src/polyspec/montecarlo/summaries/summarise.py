@@ -11,6 +11,7 @@ from polyspec.montecarlo.counting.totals import ScanTotals
 from polyspec.montecarlo.sampling.expected_counts import GAUSSIAN_ENSEMBLES, expected_real_roots
 from polyspec.montecarlo.sampling.parameters import parameters_as_given
 from polyspec.montecarlo.sampling.sources import COMPLEX_DTYPES
+from polyspec.montecarlo.summaries.caveats import caveats_of_size
 from polyspec.montecarlo.summaries.scan_result import ScanResult
 from polyspec.montecarlo.summaries.statistics import (
     Grid,
@@ -25,15 +26,19 @@ def summarise(
     totals: ScanTotals,
     *,
     requested: int,
-    missing: list[tuple[int, int]],
+    missing: list[range],
     damaged: list[str],
     seconds: float,
+    caveats: list[str],
 ) -> ScanResult:
     """Summarise every case. The keyword arguments are the result's fields of the same names."""
+    caveats = caveats + caveats_of_size(configuration, requested)
     results = []
     for case, tally, roots in zip(configuration.cases, totals.tallies, totals.roots, strict=True):
         failures_by_status = _failures_by_status(tally)
         failures = sum(failures_by_status.values())
+        samples = tally.solved + failures
+        gaps = [configuration.samples_of(case, gap) for gap in missing]
         result = ScanResult(
             ensemble=configuration.ensemble,
             parameters=parameters_as_given(
@@ -43,7 +48,7 @@ def summarise(
             degree=case.degree,
             seed=configuration.seed,
             method=case.method,
-            samples=tally.solved + failures,
+            samples=samples,
             failures=failures,
             failures_by_status=failures_by_status,
             failed_samples=[entry.sample for entry in tally.extremes["failed"]],
@@ -55,13 +60,14 @@ def summarise(
             },
             root_density=_root_density(configuration, case, tally),
             predicted_observed=_predicted_observed(tally),
-            requested=requested,
-            missing=missing,
+            requested=max(samples, configuration.samples_of(case, range(requested)).stop),
+            missing=[(gap.start, gap.stop) for gap in gaps if gap],
             damaged=damaged,
             roots=np.concatenate(roots) if roots else None,
             environments=sorted(totals.environments),
             seconds=seconds,
             swept=list(configuration.swept_values(case)),
+            caveats=caveats,
         )
         results.append(result)
     return dataclasses.replace(results[0], others=results[1:])
