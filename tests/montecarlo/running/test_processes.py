@@ -12,6 +12,7 @@ import pytest
 
 from polyspec.cli import main
 from polyspec.montecarlo import load, scan
+from tests.support import user_code
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 ROOT = Path(__file__).parents[3]
@@ -56,6 +57,18 @@ def test_kills_at_random_moments_and_a_clean_stop(tmp_path):
     assert not list(tmp_path.rglob("*.partial"))
 
 
+def test_endless_shards_at_once_and_a_kill_stop_where_one_job_does(tmp_path):
+    flags = ["--until", "real_roots=0.006", "--shard"]
+    with start(tmp_path, 10**12, *flags, "0/2") as killed:
+        try:
+            wait_for_a_block(tmp_path, killed)
+        finally:
+            killed.kill()
+    jobs = [start(tmp_path, 10**12, *flags, shard) for shard in ("0/2", "1/2")]
+    assert [(job.communicate()[1], job.returncode) for job in jobs] == 2 * [("", 0)]
+    assert load(tmp_path) == scan("kac", 5, until={"real_roots": 0.006})
+
+
 def test_two_jobs_on_the_same_shard(tmp_path):
     jobs = [start(tmp_path / "run", 40_000, "--shard", "1/2") for _ in range(2)]
     assert [(job.communicate()[1], job.returncode) for job in jobs] == 2 * [("", 0)]
@@ -89,6 +102,16 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path, monkeypatch):
             found = scan(
                 "kac", 5, 6000, statistics=statistic, out=tmp_path / "run", scheduler=client
             )
+            experiment = {
+                "sweep": {"decades": [0, 2]},
+                "method": ["auto", user_code.companion_eigenvalues],
+                "statistics": {"radial": user_code.radial, "inside": user_code.is_inside},
+                "until": {"radial": 0.03, "real_roots": 0.03},
+                "resolution": (7, 3),
+            }
+            on_dask = {"scheduler": client, "out": tmp_path / "until", "block_size": 300}
+            stopped = scan("wide_range", 4, **experiment, **on_dask)
+            assert stopped == load(tmp_path / "until") == scan("wide_range", 4, **experiment)
             with pytest.raises(ValueError, match="raised ZeroDivisionError"):
                 scan("kac", 5, 10, statistics=lambda *_: 1 / 0, scheduler=client, out=fuse)
     assert not fuse.exists()

@@ -33,7 +33,7 @@ def load(path: str | os.PathLike[str]) -> ScanResult:
     -------
     ScanResult
         Its `missing` and `damaged` say what the statistics lack of the latest call of `scan`. If
-        that had `until`, the statistics end where it stops. Otherwise they hold every stored sample.
+        that had `until`, the statistics end where it stops. Otherwise they hold all the samples.
 
     See Also
     --------
