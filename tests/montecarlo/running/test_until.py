@@ -15,7 +15,9 @@ from tests.support.compare import assert_same_bits
 TARGET = {"real_roots": 0.012}
 
 # As docs/stores.md gives them.
-CHECKPOINTS = sorted({256 * k for k in range(1, 17)} | {k << e for k in range(8, 16) for e in range(9, 60)})
+CHECKPOINTS = sorted(
+    {256 * k for k in range(1, 17)} | {k << e for k in range(8, 16) for e in range(9, 60)}
+)
 
 
 def run(samples=None, **options):
@@ -60,7 +62,9 @@ def test_the_slowest_case_decides():
 
 def test_every_entry_of_a_vector_and_every_bin_of_a_histogram():
     moduli = abs(roots_of(3))
-    in_bins = [(low <= moduli) & (moduli < high) for low, high in itertools.pairwise([0, 0.5, 1, 2])]
+    in_bins = [
+        (low <= moduli) & (moduli < high) for low, high in itertools.pairwise([0, 0.5, 1, 2])
+    ]
     values = {"vector": moduli < 1, "bins": np.sum(in_bins, axis=2).T}
     statistics = {"vector": user_code.is_inside, "bins": user_code.radial}
     for name, target in [("vector", 0.007), ("bins", 0.01)]:
@@ -70,7 +74,7 @@ def test_every_entry_of_a_vector_and_every_bin_of_a_histogram():
 
 @pytest.mark.parametrize("options", [{"block_size": 100}, {"block_size": 999, "workers": 1}])
 def test_blocks_and_workers_change_nothing(expected, options, tmp_path):
-    found = run(keep_roots=True, **options)
+    found = run(10**6, keep_roots=True, **options)
     assert found == expected
     assert_same_bits(found.roots, roots_of(3)[: found.samples])
     assert run(out=tmp_path, keep_roots=True, **options) == load(tmp_path) == expected
@@ -143,6 +147,7 @@ def test_an_event_that_has_not_come_yet_does_not_stop_the_scan():
         ({"until": {"real_roots": math.nan}}, "until for real_roots"),
         ({"until": 1e-3}, "must be a dict"),
         ({"until": {}}, "endless"),
+        ({"keep_roots": True}, "keep_roots needs a limit"),
         ({"shard": "0/2"}, "shards need a store"),
     ],
 )

@@ -177,6 +177,8 @@ def scan(
     check_device_name(device)
     check_flag("allow_changes", allow_changes)
     if keep_roots and folder is None:
+        if request.samples == MAX_SAMPLES:
+            raise ValueError("keep_roots needs a limit; give samples beside until, or give out")
         check_entries("keep_roots", request.samples * configuration.total_root_count)
     runner = PieceRunner(
         configuration=configuration,

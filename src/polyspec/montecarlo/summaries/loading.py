@@ -59,7 +59,7 @@ def load(path: str | os.PathLike[str]) -> ScanResult:
     return summarise(
         store.configuration,
         contents.totals,
-        requested=contents.count + sum(gap.stop - gap.start for gap in contents.missing),
+        requested=contents.samples + sum(gap.stop - gap.start for gap in contents.missing),
         missing=contents.missing,
         damaged=contents.damaged,
         seconds=contents.totals.seconds,
@@ -71,8 +71,8 @@ class _Contents(NamedTuple):
     """What a store has of a request."""
 
     totals: ScanTotals
-    count: int
-    """The samples in those totals."""
+    samples: int
+    """How many are in those totals."""
     missing: list[range]
     damaged: list[str]
 

@@ -15,7 +15,11 @@ from polyspec.montecarlo.counting.totals import ScanTotals
 from polyspec.montecarlo.store.folder import Store
 from polyspec.montecarlo.store.requests import Request
 from polyspec.montecarlo.summaries.statistics import RealRootCounts, UserDistribution
-from polyspec.montecarlo.summaries.user_statistics import HistogramCounts, VectorMoments, statistic_of
+from polyspec.montecarlo.summaries.user_statistics import (
+    HistogramCounts,
+    VectorMoments,
+    statistic_of,
+)
 
 _REAL_ROOTS = "real_roots"
 
@@ -98,7 +102,7 @@ def missed_targets(
 class _Stage(NamedTuple):
     """What has arrived of the samples between two checkpoints."""
 
-    count: int
+    samples: int
     totals: ScanTotals
 
 
@@ -150,4 +154,4 @@ class TargetWatch:
 
     def _next_stage_is_complete(self) -> bool:
         stop = self._end_of_stage(self.position)
-        return stop in self._stages and self._stages[stop].count == stop - self.position
+        return stop in self._stages and self._stages[stop].samples == stop - self.position
