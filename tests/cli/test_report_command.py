@@ -65,6 +65,16 @@ def test_a_store_with_nothing_solved(tmp_path, capsys, shard):
     assert expected in Page(tmp_path / "page.html").text
 
 
+def test_parquet(tmp_path, capsys):
+    pandas = pytest.importorskip("pandas")
+    store = tmp_path / "store"
+    ps.montecarlo.scan("wide_range", 2, 7, sweep={"decades": [1, 2]}, out=store)
+    assert main(["report", str(store), "--parquet", str(tmp_path / "table.parquet")]) == 0
+    assert capsys.readouterr().out.startswith("7 wide_range polynomials of degree 2 in each of 2")
+    rows = pandas.read_parquet(tmp_path / "table.parquet").query("quantity == 'samples'")
+    assert rows[["decades", "value"]].to_numpy().tolist() == [[1, 7], [2, 7]]
+
+
 def test_the_printed_call_regenerates_the_worst_sample(tmp_path):
     (tmp_path / "p.csv").write_text("1, 2j, 3\n")
     command = f"scan --ensemble noisy --parameter coeffs={tmp_path}/p.csv --parameter noise=0.1"

@@ -7,20 +7,36 @@ from polyspec.montecarlo.sampling.normals import standard_normals
 from polyspec.montecarlo.sampling.sources import DTYPES
 from polyspec.montecarlo.store.atomic_write import writing_text
 from polyspec.montecarlo.store.folder import StoreError, is_part_of_store
-from polyspec.montecarlo.summaries.comparison import Comparison
-from polyspec.montecarlo.summaries.notices import notices
+from polyspec.montecarlo.summaries.arrays import summary_arrays
+from polyspec.montecarlo.summaries.case_details import entry_columns
+from polyspec.montecarlo.summaries.comparison import ComparedStatistic, Comparison, Setting
+from polyspec.montecarlo.summaries.notices import failure_notices, first_few, notices
 from polyspec.montecarlo.summaries.scan_result import checked_cases
+from polyspec.montecarlo.summaries.summary import comparison_table, scan_title, setting_columns
+from polyspec.montecarlo.summaries.tables import Column, number_cells, table_html
 
 __all__ = [
     "DEFAULT_RESOLUTION",
     "DTYPES",
     "MAX_CASES",
     "ClusterError",
+    "Column",
+    "ComparedStatistic",
     "Comparison",
+    "Setting",
     "StoreError",
     "checked_cases",
+    "comparison_table",
+    "entry_columns",
+    "failure_notices",
+    "first_few",
     "is_part_of_store",
     "notices",
+    "number_cells",
+    "scan_title",
+    "setting_columns",
     "standard_normals",
+    "summary_arrays",
+    "table_html",
     "writing_text",
 ]

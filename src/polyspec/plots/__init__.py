@@ -3,19 +3,17 @@
 Matplotlib is imported on the first call: ``pip install "polyspec[plot]"``.
 """
 
+from polyspec.plots.comparisons import plot_comparison
+from polyspec.plots.densities import plot_predicted_observed, plot_root_density
 from polyspec.plots.errors import plot_errors
 from polyspec.plots.matrices import plot_sparsity, plot_spectrum
 from polyspec.plots.modal import plot_sensitivity, plot_stabilisation
 from polyspec.plots.plane import plot_pseudozeros, plot_root_loci, plot_roots
 from polyspec.plots.report import write_report
-from polyspec.plots.scans import (
-    plot_distribution,
-    plot_predicted_observed,
-    plot_real_roots,
-    plot_root_density,
-)
+from polyspec.plots.scans import plot_distribution, plot_real_roots
 
 __all__ = [
+    "plot_comparison",
     "plot_distribution",
     "plot_errors",
     "plot_predicted_observed",

@@ -5,13 +5,11 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from polyspec._core.checks import check_choice
 from polyspec.montecarlo.configuration import BACKWARD_ERROR, STATISTICS
 from polyspec.montecarlo.summaries.scan_fields import ScanFields
 
 REAL_ROOTS = "real_roots"
-
-_OUR_STATISTICS = (REAL_ROOTS, "scan", "failures", "root_density", "predicted_observed")
-"""Names that the exports and plots use, and that `scan` lets a user's statistic have too."""
 
 _TITLES = {
     REAL_ROOTS: "real roots",
@@ -98,7 +96,6 @@ class ComparedStatistic:
     """One statistic, with its result in each case."""
 
     name: str
-    """Distinct from every other's, and from the names of ours."""
     results: list[Any]
 
     @property
@@ -147,12 +144,15 @@ class Comparison:
             ComparedStatistic(REAL_ROOTS, [case.real_roots for case in self.cases]),
             ComparedStatistic(BACKWARD_ERROR, [case.backward_error for case in self.cases]),
         ]
-        asked = self.cases[0].statistics
-        for name in asked:
-            results = [case.statistics[name] for case in self.cases]
-            taken = {*_OUR_STATISTICS, *asked.keys() - {name}}
-            compared.append(ComparedStatistic(free_name(name, "statistic", taken), results))
+        for name in self.cases[0].statistics:
+            compared.append(ComparedStatistic(name, [case.statistics[name] for case in self.cases]))
         return compared
+
+    def statistic(self, name: str) -> ComparedStatistic:
+        """Find a statistic by its name, or raise if there is none."""
+        by_name = {each.name: each for each in self.statistics}
+        check_choice("statistic", name, list(by_name))
+        return by_name[name]
 
     def describe(self, case: int) -> str:
         """Tell one case from the others, as in "noise 0.1, degree 3"."""

@@ -129,7 +129,8 @@ class ScanResult(ScanFields):
             It holds the numbers of `to_pandas`, and the histograms, vectors and densities on
             coordinates of their own. A vector that is shorter in some cases is padded with NaN.
             So that any netCDF file can hold them, the seed is text, and names keep only ASCII
-            letters, digits and underscores; ``long_name`` has the original.
+            letters, digits and underscores; ``long_name`` has the original. Choose a method by
+            ``.sel({"method": "qr"})``, since xarray has its own keyword of that name.
 
         See Also
         --------
