@@ -188,7 +188,11 @@ def _real_root_histogram(roots: Array, solved: Array) -> Array:
     """Count the solved samples by their number of finite real roots."""
     xp = namespace_of(roots)
     is_real = (xp.imag(roots) == 0) & xp.isfinite(xp.real(roots))
-    bins = xp.where(solved, xp.count_nonzero(is_real, axis=1), _NO_BIN)
+    if isinstance(is_real, np.ndarray):  # exact up to 2**24, and faster than summing short rows
+        counts = is_real.astype(np.float32) @ np.ones(roots.shape[1], np.float32)
+    else:
+        counts = xp.count_nonzero(is_real, axis=1)
+    bins = xp.where(solved, counts, _NO_BIN)
     return _bincount(bins, roots.shape[1] + 1)
 
 
@@ -237,6 +241,8 @@ def root_density(roots: Array, solved: Array, configuration: Configuration) -> D
     def bordered_cells(roots: Array, solved: Array) -> Array:
         bins = _cell_index(xp.imag(roots), axes.imag, rows) * width
         bins = bins + _cell_index(xp.real(roots), axes.real, columns)
+        if isinstance(solved, np.ndarray) and solved.all():  # a device would have to wait
+            return bins
         # A failed sample's roots go to bin 0, which is a corner of the border.
         return bins * xp.astype(solved, xp.int32)[:, None]
 
@@ -267,10 +273,14 @@ def _largest(values: Array, count: int) -> Array:
     """Return [value, index, value, index, ...] for the largest values, earliest first in a tie."""
     xp = namespace_of(values)
     indices = arange_like(values.shape[0], values)
+    values = xp.asarray(values, copy=True)
     found = []
     for _ in range(count):
         index = xp.argmax(values, keepdims=True)
         found.append(xp.take(values, index, axis=0))
         found.append(xp.astype(index, values.dtype))
-        values = xp.where(indices == index, -xp.inf, values)
+        if isinstance(values, np.ndarray):  # which saves two passes
+            values[index] = -np.inf
+        else:
+            values = xp.where(indices == index, -xp.inf, values)
     return xp.concat(found)
