@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from polyspec.montecarlo import UserDistribution, export_csv, load, load_roots, sample, scan
+from polyspec.montecarlo.running.pieces import PieceRunner
 from tests.release import user_functions
 from tests.release.command import run_command, strict_json
 from tests.release.pins import PINS, RELEASES, read_json
@@ -139,22 +140,35 @@ def test_kept_roots_survive_an_extension_and_solve_the_samples(pinned, store):
 
 @pytest.mark.parametrize("pinned", [FIRST_STORES / "user_functions"], ids=["0.1.0"])
 class TestUsersFunctions:
-    def test_only_the_new_samples_are_solved(self, store):
-        options = scan_options(store) | {"samples": EXTENDED_SAMPLES}
-        seen = set()
+    def test_the_stored_samples_are_checked_only_once(self, store, monkeypatch):
+        options = scan_options(store)
+        scan(**options, out=store)
+        solved = []
+        run = PieceRunner.run
 
-        def watched(coeffs, roots):
-            seen.update(coeffs[:, 0].tolist())
-            return user_functions.largest_modulus(coeffs, roots)
+        def watched(self, parts, workers):
+            solved.extend(index for part in parts for index in part)
+            return run(self, parts, workers)
 
+        monkeypatch.setattr(PieceRunner, "run", watched)
+        scan(**options | {"samples": EXTENDED_SAMPLES}, out=store)
+        assert sorted(solved) == list(range(12, EXTENDED_SAMPLES))
+
+    def test_another_statistic_of_the_same_name_is_refused(self, store):
+        def edited(coeffs, roots):
+            return 1.000001 * user_functions.largest_modulus(coeffs, roots)
+
+        before = snapshot(store)
+        options = scan_options(store)
         (name,) = options["statistics"]
-        scan(**options | {"statistics": {name: watched}}, out=store)
-        coeffs = sample(
-            options["ensemble"], 4, range(EXTENDED_SAMPLES), parameters=options["parameters"]
-        )
-        solved = {index for index, row in enumerate(coeffs) if row[0] in seen}
-        # A scan first tries the user's code on sample 0.
-        assert solved - {0} == set(range(12, EXTENDED_SAMPLES))
+        with pytest.raises(ValueError, match=f"the statistic {name} no longer gives"):
+            scan(**options | {"statistics": {name: edited}}, out=store)
+        assert snapshot(store) == before
+
+    def test_a_lost_manifest_is_written_again(self, pinned, store):
+        (store / "manifest.json").unlink()
+        scan(**scan_options(store), out=store)
+        assert read_json(store / "manifest.json") == read_json(pinned / "manifest.json")
 
     def test_callables_have_the_stored_names(self, store):
         options = scan_options(store) | {
@@ -163,6 +177,19 @@ class TestUsersFunctions:
             "statistics": user_functions.largest_modulus,
         }
         assert scan(**options, out=store).samples == EXTENDED_SAMPLES
+
+
+@pytest.mark.parametrize("pinned", [FIRST_STORES / "failing_rows"], ids=["0.1.0"])
+def test_an_edited_file_is_refused_until_that_is_allowed(store):
+    options = scan_options(store)
+    rows = np.load(options["ensemble"])
+    rows[7, 0] += 1
+    np.save(options["ensemble"], rows)
+    with pytest.raises(ValueError, match=r"the data coefficients\.npy has changed"):
+        scan(**options, out=store)
+    scan(**options, out=store, allow_changes=True)
+    scan(**options, out=store)
+    assert "the data coefficients.npy has changed" in load(store).caveats[0]
 
 
 @pytest.mark.parametrize("pinned", [FIRST_STORES / "several_cases"], ids=["0.1.0"])

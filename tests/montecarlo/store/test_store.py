@@ -207,6 +207,7 @@ def test_a_store_of_version_1_opens_whole(tmp_path, capsys, computed):
     roots = ps.polyroots(sample("kac", 3, range(25)))
     np.testing.assert_allclose(load_roots(store, range(25)), roots, 1e-12)
     assert load(store).root_density == run(25).root_density
+    run(25, out=store, block_size=None, keep_roots=True)  # which checks the stored samples
     computed.clear()
     run(30, out=store, block_size=None, keep_roots=True)
     assert sorted(computed) == list(range(20, 30))

@@ -1,32 +1,256 @@
-"""Deciding whether a scan may add to a store, or use what it holds."""
+"""Deciding whether a scan may use what a store holds, and add to it."""
 
+import contextlib
 import dataclasses
+import errno
+import functools
+import hashlib
+from collections.abc import Iterator
+from typing import NamedTuple, TypeAlias
 
-from polyspec.montecarlo.changes import version_1
+import numpy as np
+
+from polyspec._core.batching import CHUNK_ENTRIES
+from polyspec._core.namespaces import ignore_float_errors
+from polyspec.montecarlo.changes import subjects, version_1
+from polyspec.montecarlo.changes.bytecode import PYTHON
+from polyspec.montecarlo.changes.fingerprints import (
+    differing_parts,
+    fingerprint_of,
+    without_volatile,
+)
+from polyspec.montecarlo.changes.probes import changed_behaviour, take_probes
+from polyspec.montecarlo.changes.recomputing import Recomputation
 from polyspec.montecarlo.running.executors import Executor
-from polyspec.montecarlo.running.pieces import PieceRunner
-from polyspec.montecarlo.store.folder import Store
+from polyspec.montecarlo.running.pieces import PieceRunner, split_into_pieces
+from polyspec.montecarlo.sampling.sources import ArraySource, open_samples
+from polyspec.montecarlo.store import probe_files
+from polyspec.montecarlo.store.folder import Store, StoreError
+from polyspec.montecarlo.store.probe_files import Fingerprint, Probes, Record, Succession
+
+_Findings: TypeAlias = dict[str, str]
+"""For each function or data that differs, a clause that names it and says how."""
+
+_MAX_NAMED_PARTS = 4
+_READ_ONLY = (errno.EROFS, errno.EACCES, errno.EPERM)
+
+
+class _Inspection(NamedTuple):
+    """The user's functions, as seen where they run."""
+
+    python: str
+    fingerprints: dict[str, Fingerprint]
+    probes: Probes
+    changed: set[str]
+    """Those that fail the store's probes."""
 
 
 def check_for_changes(
     store: Store, runner: PieceRunner, executor: Executor, *, allow_changes: bool
 ) -> Store:
-    """Raise if the user's code or data has changed, and otherwise return the store to write to."""
+    """Raise if the user's code or data is not the store's, and return the store to write to.
+
+    Nothing is written before it raises. Otherwise the code as it is now becomes the store's own.
+    """
     runner = dataclasses.replace(runner, configuration=store.configuration)
-    recorded = store.configuration.fingerprint
-    if store.version > 1 and (current := version_1.version_1_fingerprint(runner)):
-        path = store.folder / "probes" / "fingerprint"
-        with store.writing(path, keep_existing=True) as file:
-            file.write(current.encode())
-        recorded = path.read_text()
-    changed = version_1.rebound_statistics(runner, recorded)
-    if version_1.samples_differ(runner, recorded):
-        changed.append(store.configuration.ensemble)
-    if changed and not allow_changes:
-        raise ValueError(f"{store.folder} was made with another {', '.join(changed)}")
-    return store
+    if not subjects.everything(runner):
+        return store
+    data_digest = _digest_of_data(runner)
+    number = None
+    while number is None:
+        number = _check_once(store, runner, executor, data_digest, allow_changes)
+    return dataclasses.replace(store, block_guard=functools.partial(_guarding, store, number))
 
 
 def caveats_of(store: Store) -> list[str]:
     """Return a sentence for each change that a store's results mix. It runs no user's code."""
-    return []
+    caveats = []
+    for number in probe_files.record_numbers(store):
+        succession = probe_files.read_succession(store, number)
+        caveats += succession.caveats
+        if probe_files.overlap_path(store, number).exists():
+            caveats += [
+                f"The results may mix two versions: {clause}, while a job with the earlier one "
+                "went on storing blocks."
+                for clause in succession.edited
+            ]
+    return list(dict.fromkeys(caveats))
+
+
+def _check_once(
+    store: Store, runner: PieceRunner, executor: Executor, data_digest: str, allow_changes: bool
+) -> int | None:
+    """Return the number of this job's record, or None if another job has added one meanwhile."""
+    last = max(probe_files.record_numbers(store), default=-1)
+    old = probe_files.read_record(store, last)
+    now = executor.call(_inspect, runner, None if old is None else old.probes)
+    changes = _proven_changes(store, runner, old, now, data_digest)
+    edits = _suspected_changes(store, runner, old, now)
+    if old is not None and now.python in old.fingerprints and not (changes or edits):
+        return last
+
+    blocks = store.list_blocks()
+    stale: _Findings = {}
+    if blocks and (changes or edits or old is None):
+        unproven = {subject: edits[subject] for subject in edits.keys() - changes.keys()}
+        recomputation = Recomputation(store, runner, executor, blocks, set(unproven))
+        stale = {subject: edits.get(subject, clause) for subject, clause in changes.items()}
+        if not changes or (allow_changes and (unproven or old is None)):
+            stale = _recompute(recomputation, unproven, has_probes=old is not None) | stale
+    if stale and not allow_changes:
+        raise ValueError(
+            f"{store.folder} holds the results of other code or data: {'; '.join(stale.values())}. "
+            "Use another folder, or pass allow_changes=True (--allow-changes) to go on and mix them"
+        )
+
+    succession = Succession(
+        edited=[clause for subject, clause in (edits | changes).items() if subject not in stale],
+        replaces=bool(changes) and not blocks,
+        caveats=[
+            *([] if old is None else old.succession.caveats),
+            *(f"The results may mix two versions: {clause}." for clause in stale.values()),
+        ],
+    )
+    other_pythons = {}
+    if old is not None and (changes or edits):
+        now = executor.call(_inspect, runner, None)
+    elif old is not None:
+        other_pythons = old.fingerprints
+    fingerprints = other_pythons | {now.python: now.fingerprints}
+    record = Record(now.probes, fingerprints, data_digest, succession)
+    try:
+        if not probe_files.write_record(store, last + 1, record):
+            return None
+    except StoreError as error:  # a finished store may be read-only
+        if stale or error.errno not in _READ_ONLY:
+            raise
+        return last
+    if succession.edited and store.list_blocks() != blocks:
+        _note_overlap(store, last + 1)
+    return last + 1
+
+
+@ignore_float_errors
+def _inspect(runner: PieceRunner, probes: Probes | None) -> _Inspection:
+    """Run the functions on the store's probes, or else take new ones."""
+    functions = subjects.functions(runner)
+    before = {subject: fingerprint_of(function) for subject, function in functions.items()}
+    changed = set() if probes is None else changed_behaviour(runner, probes)
+    if probes is None:
+        probes = take_probes(runner)
+    fingerprints = {
+        subject: without_volatile(before[subject], fingerprint_of(function))
+        for subject, function in functions.items()
+    }
+    return _Inspection(PYTHON, fingerprints, probes, changed)
+
+
+def _digest_of_data(runner: PieceRunner) -> str:
+    """Hash all the numbers that the scan reads from a user's array or file, if it has one."""
+    source = runner.sources[0]
+    if not isinstance(source, ArraySource):
+        return ""
+    digest = hashlib.sha256()
+    for rows in split_into_pieces(range(source.length), max(1, CHUNK_ENTRIES // source.entries)):
+        # A file is mapped anew each time, so that the memory of earlier rows is released.
+        array = open_samples(source.array_or_path, source.name)[rows.start : rows.stop]
+        little_endian = np.dtype(source.dtype).newbyteorder("<")
+        digest.update(np.ascontiguousarray(array, little_endian).tobytes())
+    return digest.hexdigest()
+
+
+def _proven_changes(
+    store: Store, runner: PieceRunner, old: Record | None, now: _Inspection, data_digest: str
+) -> _Findings:
+    changed = set(now.changed)
+    if old is None:
+        is_other_data = version_1.samples_differ(runner, store.configuration.fingerprint)
+    else:
+        is_other_data = old.data_digest != data_digest
+    if data_digest and is_other_data:
+        changed.add(subjects.samples(runner))
+    return {subject: f"{subject} has changed" for subject in sorted(changed)}
+
+
+def _suspected_changes(
+    store: Store, runner: PieceRunner, old: Record | None, now: _Inspection
+) -> _Findings:
+    parts: dict[str, list[str]] = {}
+    if old is None:
+        recorded = store.configuration.fingerprint
+        for name in version_1.rebound_statistics(runner, recorded):
+            parts[subjects.statistic(name)] = ["its bound arguments"]
+        if version_1.samples_differ(runner, recorded):
+            parts[subjects.samples(runner)] = ["its first samples"]
+    else:
+        same_python = now.python in old.fingerprints
+        stored = old.fingerprints[now.python if same_python else next(iter(old.fingerprints))]
+        for subject in now.fingerprints.keys() & stored.keys():
+            new = now.fingerprints[subject]
+            parts[subject] = differing_parts(stored[subject], new, same_python=same_python)
+    return {
+        subject: f"{subject} has changed (in {', '.join(names[:_MAX_NAMED_PARTS])})"
+        for subject, names in sorted(parts.items())
+        if names
+    }
+
+
+def _recompute(recomputation: Recomputation, edits: _Findings, *, has_probes: bool) -> _Findings:
+    """Return the changes that the stored samples show, and the edits that they cannot clear."""
+    runner = recomputation.runner
+    statistics = set(map(subjects.statistic, runner.user_statistics))
+    wanted = set(edits) if has_probes else subjects.everything(runner)
+    if wanted - statistics:  # other samples or roots may show only in a statistic
+        wanted |= statistics
+    try:
+        differing = set() if has_probes else recomputation.compare_extremes()
+        if not differing:
+            verdict = recomputation.compare_blocks(wanted)
+            differing = verdict.differing
+    except ValueError as error:
+        return {
+            subject: f"{subject} may have changed, since now {error}"
+            for subject in sorted(edits or wanted)[:1]
+        }
+    if differing and not (has_probes and edits and differing.isdisjoint(edits)):
+        found = {s: edits.get(s, f"{s} no longer gives what is stored") for s in sorted(differing)}
+        return edits | found
+    if differing:
+        return edits
+    if verdict.is_complete:
+        return {}
+    return {
+        subject: f"{clause}, and agrees on the {verdict.agreeing:,} stored samples that could be "
+        "checked, which are not all"
+        for subject, clause in edits.items()
+    }
+
+
+@contextlib.contextmanager
+def _guarding(store: Store, number: int) -> Iterator[None]:
+    """Refuse or note the block of a job whose code a later job has replaced or edited."""
+
+    def later_records() -> dict[int, Succession]:
+        if not probe_files.record_path(store, number + 1).exists():
+            return {}
+        numbers = probe_files.record_numbers(store)
+        return {k: probe_files.read_succession(store, k) for k in numbers if k > number}
+
+    for succession in later_records().values():
+        if succession.replaces:
+            raise ValueError(
+                f"a later job has taken over {store.folder}, and this one stops, because "
+                + "; ".join(succession.edited)
+            )
+    yield
+    # Only now, since the later job looks for new blocks once it has written its record.
+    for later, succession in later_records().items():
+        if succession.edited:
+            _note_overlap(store, later)
+
+
+def _note_overlap(store: Store, number: int) -> None:
+    path = probe_files.overlap_path(store, number)
+    if not path.exists():
+        with store.writing(path, keep_existing=True):
+            pass
