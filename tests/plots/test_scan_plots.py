@@ -65,6 +65,14 @@ def test_the_bar_of_a_median_is_its_standard_error(ax):
     assert bar[:, 1] == pytest.approx(ordered[[189, 209]], rel=0.016)
 
 
+@pytest.mark.parametrize("plot", [ps.plots.plot_comparison, ps.plots.plot_distribution])
+def test_values_near_overflow_are_counted_and_not_drawn(ax, plot):
+    sizes = {"size": lambda coeffs, roots: np.full(len(roots), 1e100 ** roots.shape[1])}
+    plot(ps.montecarlo.scan("kac", [1, 3], 2, statistics=sizes), statistic="size", ax=ax)
+    ax.figure.savefig(io.BytesIO(), format="png")
+    assert ax.get_title("right") == "points beyond 1e+150, and not drawn: 1"
+
+
 def test_text_is_drawn_as_text(ax):
     ps.plots.plot_comparison(awkward_scan(), against="parameter method", ax=ax)
     assert [label.get_text() for label in ax.get_xticklabels()] == [r"-<b>\$\a\$", TEXTS[1]]

@@ -17,7 +17,7 @@ from polyspec.montecarlo import (
 )
 from polyspec.montecarlo.internal import ComparedStatistic, Comparison, Setting, checked_cases
 from polyspec.plots.canvas import axes_or_new
-from polyspec.plots.scan_curves import Curves, evenly_spaced, literal, scale_for
+from polyspec.plots.scan_curves import LARGEST_DRAWN, Curves, evenly_spaced, literal, scale_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -171,9 +171,7 @@ def draw_estimates(
     ax: "Axes",
 ) -> None:
     """Draw an estimate for each case against one setting, with a curve for each of the others."""
-    table = np.array(estimates, float)
-    infinite = np.count_nonzero(np.isinf(table[:, 0]))
-    values, below, above, theory = np.where(np.isfinite(table), table, math.nan).T
+    values, below, above, theory = np.array(estimates, float).T
     positions = _set_up_x_axis(ax, against)
     ax.set_yscale(**scale_for(values))
     others = [setting for setting in comparison.varied if setting is not against]
@@ -181,7 +179,7 @@ def draw_estimates(
     theories = {}
     for curve in curves.all:
         cases = sorted(curve.cases, key=positions.__getitem__)
-        joining: dict[str, Any] = {} if against.is_numeric else {"linestyle": "none"}
+        joining: dict[str, Any] = {"linestyle": "none"} if _is_categorical(against) else {}
         errors = [below[cases], above[cases]]
         curves.draw(ax, curve, positions[cases], values[cases], errors=errors, **joining)
         if not np.isnan(theory[cases]).all():
@@ -189,21 +187,23 @@ def draw_estimates(
     for curve in theories.values():
         colour = curve.style["color"] if len(theories) > 1 else "black"
         x = positions[curve.cases]
-        if against.is_numeric and len(x) > 1:
+        if not _is_categorical(against) and len(x) > 1:
             ax.plot(x, theory[curve.cases], color=colour, label="theory", **_THEORY_STYLE)
         else:
             ax.plot(x, theory[curve.cases], color=colour, label="theory", **_LONE_THEORY_STYLE)
     curves.add_legend(ax, {"theory": _THEORY_STYLE | {"color": "black"}} if theories else None)
     ax.set_ylabel(literal(label))
     ax.grid(alpha=0.25)
-    if infinite:
-        ax.set_title(f"infinite in {infinite} cases, not drawn", loc="right", fontsize="small")
+
+
+def _is_categorical(setting: Setting) -> bool:
+    return not setting.is_numeric or max(map(abs, setting.levels)) > LARGEST_DRAWN
 
 
 def _set_up_x_axis(ax: "Axes", setting: Setting) -> NDArray[np.float64]:
     """Scale and label the axis of a setting, and return each case's position on it."""
     ax.set_xlabel(literal(setting.title))
-    if not setting.is_numeric:
+    if _is_categorical(setting):
         labels = list(dict.fromkeys(setting.labels))
         ticks = evenly_spaced(len(labels), _MAX_CATEGORY_TICKS)
         texts = [literal(labels[k]) for k in ticks]

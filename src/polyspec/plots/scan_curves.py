@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from polyspec.montecarlo.internal import Setting
 
@@ -29,6 +29,9 @@ _FEW_POINTS = 30
 _OFFSET_POINTS = 4.5
 _MAX_SPREAD_POINTS = 17
 """Marked points are moved sideways by `_OFFSET_POINTS` for each curve, within this width."""
+
+LARGEST_DRAWN = 1e150
+"""Matplotlib's margins and ticks overflow on an axis that reaches much further."""
 
 _LOG_SCALE_RATIO = 30
 """Positive values that span more than this ratio get a logarithmic axis."""
@@ -63,6 +66,7 @@ class Curves:
         self._markers = {
             label: _marker_style(k) for k, label in enumerate(dict.fromkeys(marker_labels))
         }
+        self._undrawn_points = 0
         self.all = []
         groups = cases_by_label(settings, case_count)
         marker_order = list(self._markers)
@@ -89,6 +93,10 @@ class Curves:
         """Draw one curve. Few points are all marked, and offset; many get staggered markers."""
         from matplotlib.transforms import ScaledTranslation
 
+        is_beyond = np.fmax(np.abs(x), np.abs(y)) > LARGEST_DRAWN
+        self._undrawn_points += int(is_beyond.sum())
+        x = _drawable(x)
+        y = _drawable(y)
         count = len(self.all)
         is_short = np.size(x) <= _FEW_POINTS
         style = curve.style | options
@@ -100,6 +108,7 @@ class Curves:
         artists: list[Any] = [*ax.plot(x, y, label=curve.label, **style)]
         if errors is not None:
             width = 1.2 if is_short else 0.7
+            errors = _drawable(errors)
             bars = ax.errorbar(x, y, errors, fmt="none", ecolor=style["color"], elinewidth=width)
             artists += bars.get_children()
         if is_short and count > 1:
@@ -113,6 +122,9 @@ class Curves:
         """Explain the colours and the markers, and some further styles of line by their labels."""
         from matplotlib.lines import Line2D
 
+        if self._undrawn_points:
+            note = f"points beyond {LARGEST_DRAWN:g}, and not drawn: {self._undrawn_points}"
+            ax.set_title(note, loc="right", fontsize="small")
         styles: dict[str, dict[str, Any]] = {}
         if self._is_one_key:
             styles |= {curve.label: curve.style for curve in self.all}
@@ -129,6 +141,11 @@ class Curves:
             # The space keeps a label that starts with an underscore from being dropped.
             labels = [" " + literal(label) for label in styles]
             ax.legend(handles, labels, fontsize="small", handlelength=3, handletextpad=0.3)
+
+
+def _drawable(values: ArrayLike) -> NDArray[np.float64]:
+    """Replace what no axis can show by NaN, which Matplotlib leaves out."""
+    return np.where(np.abs(values) <= LARGEST_DRAWN, values, np.nan)
 
 
 def case_labels(settings: list[Setting], case_count: int) -> list[str]:
@@ -171,7 +188,7 @@ def evenly_spaced(count: int, most: int) -> list[int]:
 
 def scale_for(values: ArrayLike, log_ratio: float = _LOG_SCALE_RATIO) -> dict[str, Any]:
     """Return the arguments of ``set_xscale`` that suit some values: logarithmic over decades."""
-    finite = np.asarray(values, float)
+    finite = _drawable(values)
     finite = finite[np.isfinite(finite)]
     positive = finite[finite > 0]
     if not positive.size or finite.min() < 0 or positive.max() / log_ratio <= positive.min():
@@ -179,7 +196,7 @@ def scale_for(values: ArrayLike, log_ratio: float = _LOG_SCALE_RATIO) -> dict[st
     if positive.size == finite.size:
         return {"value": "log"}
     # Zero gets a place of its own, below the smallest decade.
-    decades = np.log10([positive.min(), positive.max()])
+    decades = np.log10(np.maximum([positive.min(), positive.max()], 1 / LARGEST_DRAWN))
     gap = max(1.0, (decades[1] - decades[0]) / 10)
     return {"value": "symlog", "linthresh": 10 ** np.floor(decades[0]), "linscale": gap}
 
