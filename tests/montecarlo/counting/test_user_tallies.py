@@ -82,7 +82,7 @@ def assert_exact_moments(found, table):
     np.testing.assert_array_equal(np.stack(moments, axis=-1), expected, strict=True)
 
 
-@pytest.mark.parametrize("block_size", [1, 7, 64])
+@pytest.mark.parametrize("block_size", [2, 7, 64])
 def test_every_entry_of_a_vector_is_correctly_rounded(block_size, tmp_path):
     table = awkward_columns(30).reshape(30, 3, 4)
     assert_exact_moments(scan_of(table, block_size=block_size, out=tmp_path), table)

@@ -24,7 +24,7 @@ _WEYL_DEGREE = 20
 
 _PARAMETERS = {"noisy": {"coeffs": [-6, 11, -6, 1]}}
 
-_OBLONG_GRIDS = ([41, 13], [2051, 513])
+_OBLONG_GRIDS = ([41, 13], [2051, 130])
 """The tally kernel counts the first, and the second is too large for it."""
 
 _MEASURE_RTOL = 1e-3
@@ -58,7 +58,9 @@ def scan_checks() -> Iterator[Check]:
     yield Check("montecarlo.scan", "weyl, error model", run)
     yield Check("montecarlo.scan", "users' statistics", _compare_user_statistics)
     for resolution in _OBLONG_GRIDS:
-        run = functools.partial(_compare_scans, "kac", _DEGREE, resolution=resolution)
+        run = functools.partial(
+            _compare_scans, "kac", _DEGREE, resolution=resolution, block_size=_SAMPLES
+        )
         yield Check("montecarlo.scan", "density of {} by {}".format(*resolution), run)
 
 

@@ -19,7 +19,7 @@ from polyspec._kernels import Launcher, TallyJob, TallyMeasure, TallyTile
 from polyspec.montecarlo.configuration import ERROR_MODEL, Configuration, ScanCase
 from polyspec.montecarlo.counting.density import Density
 from polyspec.montecarlo.counting.exact_sums import SUM_SCALE
-from polyspec.montecarlo.counting.reduction import MeasuredSamples, density_axes, root_density
+from polyspec.montecarlo.counting.reduction import MeasuredSamples, density_axes, listed_density
 from polyspec.montecarlo.counting.tallies import (
     DECADE_BINS,
     JOINT_BINS,
@@ -49,8 +49,13 @@ _SUM_DIGITS = math.ceil((DOUBLE.max_exponent + 1 - _SMALLEST_EXPONENT) / _DIGIT_
 _EDGE_SPACING_BITS = int(np.diff(POSITIVE_EDGES[:2].view(np.int64))[0]).bit_length() - 1
 """Read as integers, neighbouring edges differ by 2 to this power."""
 
-_MAX_KERNEL_CELLS = 2**20
-"""The kernel gives every part of a piece a whole grid. A larger one is left to `root_density`."""
+_SMALL_GRID_CELLS = 2**18
+_MAX_KERNEL_CELLS = 2**23
+"""The kernel gives every part of a piece a whole grid. Between these sizes, it does so only if a
+block has a root for each cell. Other densities are left to `listed_density`."""
+
+_USUAL_DIGITS_PER_ENTRY = 16
+"""About how many digits the sums of a vector's entry have, if its values are ordinary doubles."""
 
 _COUNTED_WITHOUT_KERNEL = ("defined/", "histogram/")
 """The starts of the keys that `with_user_statistics` adds."""
@@ -138,7 +143,7 @@ def tallies_by_kernel(
         own = measured.rows(slice(first_row, first_row + len(samples)))
         if layout.counters.start("density") == _ABSENT:
             solved = own.status == int(Status.OK)
-            density = root_density(unflushed(own.roots), solved, configuration)
+            density = listed_density(unflushed(own.roots), solved, configuration)
         else:
             density = Density.of_grid(layout.counters.view(counters[k], "density"))
         sample_of_row_zero = samples.start - first_row
@@ -148,15 +153,17 @@ def tallies_by_kernel(
 
 
 def bytes_per_tally(configuration: Configuration, case: ScanCase) -> int:
-    """Return the memory of a tally's counts, apart from any that grows with its samples."""
-    counts = sum(count_lengths(configuration, case).values()) + _kernel_cells(configuration)
-    return counts * np.dtype(np.int64).itemsize
+    """Estimate the memory of a tally, apart from any that grows with its samples."""
+    entries = sum(map(math.prod, configuration.vector_shapes(case).values()))
+    counts = sum(count_lengths(configuration, case).values()) + _kernel_cells(configuration, case)
+    return (counts + _USUAL_DIGITS_PER_ENTRY * entries) * np.dtype(np.int64).itemsize
 
 
-def _kernel_cells(configuration: Configuration) -> int:
+def _kernel_cells(configuration: Configuration, case: ScanCase) -> int:
     """Count the cells of the density that the kernel has counters for: all, or none."""
     cells = math.prod(configuration.grid_shape)
-    return cells if cells <= _MAX_KERNEL_CELLS else 0
+    roots_in_block = configuration.block_size * configuration.root_count(case)
+    return cells if cells <= max(_SMALL_GRID_CELLS, min(roots_in_block, _MAX_KERNEL_CELLS)) else 0
 
 
 def _layout_of(configuration: Configuration, case: ScanCase) -> _Layout:
@@ -168,7 +175,7 @@ def _layout_of(configuration: Configuration, case: ScanCase) -> _Layout:
         if not key.startswith(_COUNTED_WITHOUT_KERNEL)
     }
     counted = list(lengths)
-    if _kernel_cells(configuration) == empty.density.cell_count:
+    if _kernel_cells(configuration, case) == empty.density.cell_count:
         lengths["density"] = empty.density.cell_count
     for name in summed:
         lengths[f"positive/{name}"] = _SUM_DIGITS
@@ -218,7 +225,7 @@ def _job_for(
         like=measured.roots,
     )
     has_joint_histogram = "predicted_observed" in layout.empty.counts
-    has_density = _kernel_cells(configuration) > 0
+    has_density = layout.counters.start("density") != _ABSENT
     axes = density_axes(configuration)
     rows, n = measured.roots.shape
     return TallyJob(

@@ -10,9 +10,10 @@ This is the definition of the kernel in ``_kernels/cpp/tally.hpp``.
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polyspec._core.batching import CHUNK_ENTRIES, in_chunks, take_rows
 from polyspec._core.host import from_host, to_host, true_rows
@@ -123,7 +124,7 @@ def tally_of(configuration: Configuration, first_sample: int, measured: Measured
         predicted = to_double(measured.measures["predicted_error"])
         observed = to_double(measured.measures["observed_error"])
         tally.counts["predicted_observed"] = _joint_histogram(predicted, observed, solved)
-    on_host = _transfer(tally, first_sample, root_density(roots, solved, configuration))
+    on_host = _transfer(tally, first_sample, _root_density(roots, solved, configuration))
     return with_user_statistics(on_host, configuration, measured.measures, measured.status)
 
 
@@ -165,7 +166,7 @@ def _transfer(tally: _DeviceTally, first_sample: int, density: Density) -> Tally
     return Tally(counts=counts, density=density, extremes=extremes, sums=sums)
 
 
-def _histogram(values: Array, edges: Array) -> Array:
+def _histogram(values: Array, edges: NDArray[Any]) -> Array:
     """Count the values in each interval (edges[k], edges[k + 1]]."""
     xp = namespace_of(values)
     ordered = xp.sort(values, stable=False)
@@ -227,18 +228,19 @@ def _joint_histogram(predicted: Array, observed: Array, solved: Array) -> Array:
     return _bincount(bins, side**2)
 
 
-def root_density(roots: Array, solved: Array, configuration: Configuration) -> Density:
+def _root_density(roots: Array, solved: Array, configuration: Configuration) -> Density:
     """Count the solved samples' roots in each cell of the window, by rows from the bottom."""
     xp = namespace_of(roots)
     rows, columns = configuration.grid_shape
-    cell_count = rows * columns
-    if cell_count == 0:
+    if rows == 0:
         return Density(0)
+    if is_worth_listing(math.prod(roots.shape), rows * columns):
+        return listed_density(roots, solved, configuration)
     axes = density_axes(configuration)
     # A border of extra cells takes the roots outside the window, and is cut off at the end.
     width = columns + 2
 
-    def bordered_cells(roots: Array, solved: Array) -> Array:
+    def bins_of(roots: Array, solved: Array) -> Array:
         bins = _cell_index(xp.imag(roots), axes.imag, rows) * width
         bins = bins + _cell_index(xp.real(roots), axes.real, columns)
         if isinstance(solved, np.ndarray) and solved.all():  # a device would have to wait
@@ -246,20 +248,26 @@ def root_density(roots: Array, solved: Array, configuration: Configuration) -> D
         # A failed sample's roots go to bin 0, which is a corner of the border.
         return bins * xp.astype(solved, xp.int32)[:, None]
 
-    def cells_inside(roots: Array, solved: Array) -> Array:
+    bins = in_chunks(bins_of, [roots, solved], roots.shape[1], entries=_DENSITY_CHUNK_ENTRIES)
+    with_border = xp.reshape(_bincount(bins, (rows + 2) * width), (rows + 2, width))
+    return Density.of_grid(to_host(xp.reshape(with_border[1:-1, 1:-1], (-1,))))
+
+
+def listed_density(roots: Array, solved: Array, configuration: Configuration) -> Density:
+    """Return the same density as a list of the roots' cells, with no array of the grid's size."""
+    xp = namespace_of(roots)
+    rows, columns = configuration.grid_shape
+    axes = density_axes(configuration)
+
+    def cells_of(roots: Array, solved: Array) -> Array:
         row = _cell_index(xp.imag(roots), axes.imag, rows) - 1
         column = _cell_index(xp.real(roots), axes.real, columns) - 1
         is_inside = solved[:, None] & (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
         cells = xp.reshape(row * columns + column, (-1,))
         return take_rows(cells, true_rows(xp.reshape(is_inside, (-1,))))
 
-    n = roots.shape[1]
-    if is_worth_listing(math.prod(roots.shape), cell_count):
-        cells = in_chunks(cells_inside, [roots, solved], n, entries=_DENSITY_CHUNK_ENTRIES)
-        return Density.of_cells(cell_count, to_host(cells))
-    bins = in_chunks(bordered_cells, [roots, solved], n, entries=_DENSITY_CHUNK_ENTRIES)
-    with_border = xp.reshape(_bincount(bins, (rows + 2) * width), (rows + 2, width))
-    return Density.of_grid(to_host(xp.reshape(with_border[1:-1, 1:-1], (-1,))))
+    cells = in_chunks(cells_of, [roots, solved], roots.shape[1], entries=_DENSITY_CHUNK_ENTRIES)
+    return Density.of_cells(rows * columns, to_host(cells))
 
 
 def _cell_index(coordinates: Array, axis: DensityAxis, cells: int) -> Array:
@@ -271,6 +279,8 @@ def _cell_index(coordinates: Array, axis: DensityAxis, cells: int) -> Array:
 
 def _largest(values: Array, count: int) -> Array:
     """Return [value, index, value, index, ...] for the largest values, earliest first in a tie."""
+    if isinstance(values, np.ndarray):
+        return _largest_by_selection(values, count)
     xp = namespace_of(values)
     indices = arange_like(values.shape[0], values)
     values = xp.asarray(values, copy=True)
@@ -284,3 +294,13 @@ def _largest(values: Array, count: int) -> Array:
         else:
             values = xp.where(indices == index, -xp.inf, values)
     return xp.concat(found)
+
+
+def _largest_by_selection(values: NDArray[np.float64], count: int) -> NDArray[np.float64]:
+    """Do the same in a few calls, for NumPy. The list leaves out -inf, and so may be shorter."""
+    indices = np.flatnonzero(values > -np.inf)
+    if len(indices) > count:
+        least_kept = np.partition(values[indices], -count)[-count]
+        indices = np.flatnonzero(values >= least_kept)
+    indices = indices[np.argsort(-values[indices], kind="stable")[:count]]
+    return np.column_stack([values[indices], indices]).ravel()

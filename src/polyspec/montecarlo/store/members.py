@@ -22,8 +22,10 @@ def read_member(archive: zipfile.ZipFile, name: str, max_bytes: int) -> NDArray[
 
     `max_bytes` keeps a damaged archive from unpacking to fill the memory.
     """
-    require(archive.getinfo(f"{name}.npy").file_size <= max_bytes + _MAX_NPY_PREFIX_BYTES)
-    content = archive.read(f"{name}.npy")
+    size = archive.getinfo(f"{name}.npy").file_size
+    require(size <= max_bytes + _MAX_NPY_PREFIX_BYTES)
+    with archive.open(f"{name}.npy") as member:
+        content = member.read(size)  # with no size, it would unpack even what lies beyond that
     file = io.BytesIO(content)
     require(np.lib.format.read_magic(file) == (1, 0))
     shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
