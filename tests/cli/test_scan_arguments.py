@@ -51,6 +51,7 @@ def test_a_whole_experiment(tmp_path, capsys):
     assert load(tmp_path) == scan(
         "kac",
         3,
+        None,
         method=["qr", user_code.companion_eigenvalues],
         resolution=(7, 3),
         statistics={f"{mine}:radial": user_code.radial},

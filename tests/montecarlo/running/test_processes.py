@@ -66,7 +66,7 @@ def test_endless_shards_at_once_and_a_kill_stop_where_one_job_does(tmp_path):
             killed.kill()
     jobs = [start(tmp_path, 10**12, *flags, shard) for shard in ("0/2", "1/2")]
     assert [(job.communicate()[1], job.returncode) for job in jobs] == 2 * [("", 0)]
-    assert load(tmp_path) == scan("kac", 5, until={"real_roots": 0.006})
+    assert load(tmp_path) == scan("kac", 5, None, until={"real_roots": 0.006})
 
 
 def test_two_jobs_on_the_same_shard(tmp_path):
@@ -110,8 +110,8 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path, monkeypatch):
                 "resolution": (7, 3),
             }
             on_dask = {"scheduler": client, "out": tmp_path / "until", "block_size": 300}
-            stopped = scan("wide_range", 4, **experiment, **on_dask)
-            assert stopped == load(tmp_path / "until") == scan("wide_range", 4, **experiment)
+            stopped = scan("wide_range", 4, None, **experiment, **on_dask)
+            assert stopped == load(tmp_path / "until") == scan("wide_range", 4, None, **experiment)
             with pytest.raises(ValueError, match="raised ZeroDivisionError"):
                 scan("kac", 5, 10, statistics=lambda *_: 1 / 0, scheduler=client, out=fuse)
     assert not fuse.exists()

@@ -55,7 +55,7 @@ def test_the_slowest_case_decides():
     counts = [(roots_of(degree).imag == 0).sum(axis=1) for degree in (3, 9)]
     stop = first_checkpoint_within(0.012, *counts)
     assert stop > first_checkpoint_within(0.012, counts[0])
-    found = scan("kac", [3, 9], until=TARGET)
+    found = scan("kac", [3, 9], None, until=TARGET)
     assert found == scan("kac", [3, 9], stop)
     assert (found.requested, found.caveats) == (stop, [])
 
@@ -106,7 +106,7 @@ def test_shards_that_stop_too_soon_say_so_and_go_on_when_repeated(tmp_path):
     unfinished = []
     for _ in range(2):
         for number in (0, 1):
-            scan(rows, out=tmp_path, shard=(number, 2), **options)
+            scan(rows, None, None, out=tmp_path, shard=(number, 2), **options)
         unfinished.append(bool(load(tmp_path).missing))
     assert unfinished == [True, False]
     assert load(tmp_path).samples == first_checkpoint_within(0.03, rows[:, 0])
@@ -136,7 +136,7 @@ def test_an_event_that_has_not_come_yet_does_not_stop_the_scan():
     rare = {"rare": lambda coeffs, roots: coeffs[:, 0] > 3.4}
     assert run(512, statistics=rare, until=None).statistics["rare"].standard_error == 0
     assert run(statistics=rare, until={"rare": 1e-4}).statistics["rare"].mean > 0
-    assert scan("kac", 1, until={"real_roots": 1e-3}).samples == 1024
+    assert scan("kac", 1, None, until={"real_roots": 1e-3}).samples == 1024
 
 
 @pytest.mark.parametrize(

@@ -51,12 +51,12 @@ def test_bad_rows_are_kept_from_a_solver_and_its_own_failures_are_counted():
         q = -(b + np.copysign(np.sqrt(b * b - 4 * a * c), b)) / 2  # NaN for complex roots
         return np.column_stack([c / q, q / (a + 0j)]).tolist()
 
-    result = scan(rows, method=formula)
+    result = scan(rows, None, None, method=formula)
     assert result.failures_by_status == {"NONFINITE": 1, "ZERO_POLYNOMIAL": 1, "NO_CONVERGENCE": 2}
     assert result.failed_samples == [1, 2, 3, 5]
     assert result.real_roots.histogram == {1: 1, 2: 1}
     assert result.backward_error.max == 0
-    assert scan(rows[1:3], method=formula).failures == 2
+    assert scan(rows[1:3], None, None, method=formula).failures == 2
 
 
 @pytest.mark.parametrize("root", [0.0, 1e300, np.inf])
@@ -115,7 +115,7 @@ def test_an_error_names_the_file_the_line_and_the_first_sample(options, block_si
     first = np.argmax(rows[:, 0] > 3)
     line = inspect.getsourcelines(refuse_large)[1] + 2
     with pytest.raises(ValueError, match="mine raised LinAlgError") as raised:
-        scan(rows, block_size=block_size, **options)
+        scan(rows, None, None, block_size=block_size, **options)
     assert str(raised.value).endswith(f"({__file__}, line {line}), on sample {first} of degree 3")
     assert isinstance(raised.value.__cause__, np.linalg.LinAlgError)
 

@@ -26,17 +26,17 @@ def test_complex_coefficients_and_the_highest_degree():
 
 def test_each_degree_gets_its_own_patterns_once(tmp_path):
     options = {"statistics": {"signs": lambda c, z: c}, "keep_roots": True, **EXHAUSTIVE}
-    scan("littlewood", [2, 6, 4], out=tmp_path, block_size=20, shard="0/2", **options)
+    scan("littlewood", [2, 6, 4], None, out=tmp_path, block_size=20, shard="0/2", **options)
     assert [case.missing for case in load(tmp_path).cases] == [
         [],
         [(20, 40), (60, 80), (100, 120)],
         [(20, 32)],
     ]
-    result = scan("littlewood", [2, 6, 4], out=tmp_path, **options)
-    assert result == load(tmp_path) == scan("littlewood", [2, 6, 4], **options)
+    result = scan("littlewood", [2, 6, 4], None, out=tmp_path, **options)
+    assert result == load(tmp_path) == scan("littlewood", [2, 6, 4], None, **options)
     for case in load(tmp_path).cases:
         assert case.samples == case.requested == 2 ** (case.degree + 1)
-        assert case == scan("littlewood", case.degree, **options)
+        assert case == scan("littlewood", case.degree, None, **options)
         assert not case.statistics["signs"].mean.any()
         assert not case.caveats
     assert load_roots(tmp_path, range(32), degree=4).shape == (32, 4)
@@ -50,6 +50,6 @@ def test_only_some_patterns_are_no_random_sample():
     with pytest.raises(ValueError, match="samples must be from 1 to 256"):
         scan("littlewood", 7, 257, **EXHAUSTIVE)
     with pytest.raises(ValueError, match="until needs random samples"):
-        scan("littlewood", 7, until={"real_roots": 0.1}, **EXHAUSTIVE)
+        scan("littlewood", 7, None, until={"real_roots": 0.1}, **EXHAUSTIVE)
     with pytest.raises(TypeError, match="exhaustive must be True or False"):
-        scan("littlewood", 7, parameters={"exhaustive": "no"})
+        scan("littlewood", 7, None, parameters={"exhaustive": "no"})

@@ -46,8 +46,8 @@ DEFAULT_RESOLUTION = 129
 
 def scan(
     ensemble: EnsembleLike,
-    degree: int | Iterable[int] | None = None,
-    samples: int | None = None,
+    degree: int | Iterable[int] | None,
+    samples: int | None,
     *,
     seed: int = 0,
     method: MethodsLike = "auto",
@@ -76,9 +76,9 @@ def scan(
     ----------
     ensemble, degree, seed, dtype, parameters
         As for `sample`. Several degrees are compared on the same random numbers.
-    samples : int, optional
-        How many polynomials: those numbered from 0 to ``samples - 1``. By default, all of a file's
-        or of an exhaustive ensemble's. With `until`, it is the most that there may be.
+    samples : int or None
+        How many polynomials: those numbered from 0 to ``samples - 1``. None is all of a file's, or
+        of an exhaustive ensemble's. With `until` it is the most that there may be, or None.
     method : str, callable, iterable or dict
         As for `polyspec.polyroots`; or your own ``solver(coeffs)``, which returns the roots of a
         batch of ascending coefficients. Several are compared on the same samples.

@@ -38,6 +38,6 @@ def caveats_of_size(configuration: Configuration, requested: int) -> list[str]:
     ):
         return []
     return [
-        f"These are only the first {requested:,} sign patterns, which are no random sample. Leave "
-        "out the number of samples to get them all."
+        f"These are only the first {requested:,} sign patterns, which are no random sample. Give "
+        "no number of samples to get them all."
     ]
