@@ -119,13 +119,13 @@ def test_a_scan_still_rounds_its_file(tmp_path, capsys):
 
     file = tmp_path / "p.txt"
     file.write_text(f"1/3 {2**53 + 1} 1")
-    assert scan(file, None, None)[0] == 0
+    assert scan(file)[0] == 0
     # A store refuses a scan that has another fingerprint.
-    assert scan(f"[{1 / 3},{2.0**53},1.0]", None, None)[0] == 0
-    assert scan(f"[0.3,{2.0**53},1.0]", None, None)[0] != 0
+    assert scan(f"[{1 / 3},{2.0**53},1.0]")[0] == 0
+    assert scan(f"[0.3,{2.0**53},1.0]")[0] != 0
 
     file.write_text(f"1 {10**400}")
-    code, output = scan(file, None, None)
+    code, output = scan(file)
     assert code == 2
     assert "too large for double precision" in output.err
 
