@@ -142,11 +142,18 @@ def estimation(left: Axes, right: Axes) -> None:
 
 
 def scans(left: Axes, right: Axes) -> None:
-    """Draw a density of roots, and the tails of the backward error."""
-    result = ps.montecarlo.scan("littlewood", 18, 200_000, resolution=401)
-    plots.plot_root_density(result, ax=left).set_title("Littlewood, degree 18")
+    """Draw the real roots against the degree, and the tails of the backward error."""
+    result = ps.montecarlo.scan("kac", [2**k for k in range(1, 8)], 1000)
+    plots.plot_comparison(result, ax=left).set(xlabel="degree of a Kac polynomial")
     result = ps.montecarlo.scan("wide_range", 10, 100_000, method=["auto", "aberth", "qr"])
-    plots.plot_distribution(result, ax=right).set_title("wide_range")
+    plots.plot_distribution(result, ax=right).set(xlabel="backward error, on wide_range")
+
+
+def littlewood(figure: Figure) -> None:
+    """Draw the roots of all Littlewood polynomials of degree 20."""
+    grid = {"window": (-2, 2, -1.5, 1.5), "resolution": (1001, 751)}
+    every = ps.montecarlo.scan("littlewood", 20, None, parameters={"exhaustive": True}, **grid)
+    plots.plot_root_density(every, ax=figure.subplots())
 
 
 PICTURES = (
@@ -161,3 +168,6 @@ if __name__ == "__main__":
         figure = Figure(figsize=(11, 4), layout="constrained")
         draw(*figure.subplots(1, 2))
         figure.savefig(folder / f"{draw.__name__}.png", dpi=80)
+    figure = Figure(figsize=(12, 8), layout="constrained")
+    littlewood(figure)
+    figure.savefig(folder / "littlewood.png", dpi=100)

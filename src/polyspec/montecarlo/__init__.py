@@ -3,8 +3,9 @@
 A scan draws numbered samples (`sampling`), solves and measures them on threads or on a cluster
 (`running`), reduces the measures to tallies that can be added in any order (`counting`), may keep
 the tallies of each block of samples in a folder (`store`), and ends with the statistics that a user
-reads (`summaries`). `configuration.py` holds the options that decide its results, and
-`user_code.py` finds and calls a user's own ensembles and statistics.
+reads (`summaries`). Before it resumes, it checks that the user's code and data are the same
+(`changes`). `configuration.py` holds the options that decide its results, `checkpoints.py` says
+where it may stop, and `user_code.py` finds and calls a user's own functions.
 """
 
 from polyspec.montecarlo.configuration import STATISTICS
@@ -13,9 +14,9 @@ from polyspec.montecarlo.running.scanning import scan
 from polyspec.montecarlo.sampling.ensembles import ENSEMBLES
 from polyspec.montecarlo.sampling.expected_counts import expected_real_roots
 from polyspec.montecarlo.sampling.regeneration import sample
-from polyspec.montecarlo.summaries.csv_export import export_csv
+from polyspec.montecarlo.summaries.exports.csv_export import export_csv
+from polyspec.montecarlo.summaries.exports.parquet_export import export_parquet
 from polyspec.montecarlo.summaries.loading import load, load_roots
-from polyspec.montecarlo.summaries.parquet_export import export_parquet
 from polyspec.montecarlo.summaries.scan_result import ScanResult
 from polyspec.montecarlo.summaries.statistics import (
     CoefficientDistribution,

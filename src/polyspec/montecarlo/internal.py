@@ -7,13 +7,17 @@ from polyspec.montecarlo.sampling.normals import standard_normals
 from polyspec.montecarlo.sampling.sources import DTYPES
 from polyspec.montecarlo.store.atomic_write import writing_text
 from polyspec.montecarlo.store.folder import StoreError, is_part_of_store
-from polyspec.montecarlo.summaries.arrays import summary_arrays
-from polyspec.montecarlo.summaries.case_details import entry_columns
 from polyspec.montecarlo.summaries.comparison import ComparedStatistic, Comparison, Setting
+from polyspec.montecarlo.summaries.exports.arrays import summary_arrays
 from polyspec.montecarlo.summaries.notices import failure_notices, first_few, notices
+from polyspec.montecarlo.summaries.printing.case_details import entry_columns
+from polyspec.montecarlo.summaries.printing.summary import (
+    comparison_table,
+    scan_title,
+    setting_columns,
+)
+from polyspec.montecarlo.summaries.printing.tables import Column, number_cells, table_html
 from polyspec.montecarlo.summaries.scan_result import checked_cases
-from polyspec.montecarlo.summaries.summary import comparison_table, scan_title, setting_columns
-from polyspec.montecarlo.summaries.tables import Column, number_cells, table_html
 
 __all__ = [
     "DEFAULT_RESOLUTION",

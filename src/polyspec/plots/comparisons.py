@@ -17,7 +17,14 @@ from polyspec.montecarlo import (
 )
 from polyspec.montecarlo.internal import ComparedStatistic, Comparison, Setting, checked_cases
 from polyspec.plots.canvas import axes_or_new
-from polyspec.plots.scan_curves import LARGEST_DRAWN, Curves, evenly_spaced, literal, scale_for
+from polyspec.plots.scan_curves import (
+    LARGEST_DRAWN,
+    Curves,
+    evenly_spaced,
+    literal,
+    scale_for,
+    set_x_scale,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -216,7 +223,7 @@ def _set_up_x_axis(ax: "Axes", setting: Setting) -> NDArray[np.float64]:
     scale = scale_for(levels, _GEOMETRIC_RATIO) if levels[0] > 0 else scale_for(levels)
     if scale["value"] != "linear" and _is_nearer_even_steps(levels):
         scale = {"value": "linear"}
-    ax.set_xscale(**scale)
+    set_x_scale(ax, scale)
     # The axis spans every case, also those that have no value.
     ax.update_datalim(np.column_stack([levels, levels]), updatey=False)
     places = ax.xaxis.get_transform().transform(levels)

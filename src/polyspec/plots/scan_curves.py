@@ -201,6 +201,15 @@ def scale_for(values: ArrayLike, log_ratio: float = _LOG_SCALE_RATIO) -> dict[st
     return {"value": "symlog", "linthresh": 10 ** np.floor(decades[0]), "linscale": gap}
 
 
+def set_x_scale(ax: "Axes", scale: dict[str, Any]) -> None:
+    """Apply what `scale_for` gave, with few enough ticks for their labels to fit side by side."""
+    from matplotlib.ticker import LogLocator
+
+    ax.set_xscale(**scale)
+    if scale["value"] == "log":  # over a decade or two, Matplotlib labels the minor ticks as well
+        ax.xaxis.set_minor_locator(LogLocator(subs=[3]))
+
+
 def literal(text: str) -> str:
     """Make a user's text safe to draw: escape dollar signs, and the letters that no font has."""
     from matplotlib import font_manager, rcParams

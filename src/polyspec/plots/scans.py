@@ -9,7 +9,7 @@ from polyspec._core.checks import check_choice
 from polyspec.montecarlo import Distribution, HistogramCounts, ScanResult, VectorMoments
 from polyspec.montecarlo.internal import ComparedStatistic, Comparison, checked_cases
 from polyspec.plots.canvas import axes_or_new
-from polyspec.plots.scan_curves import Curves, literal, scale_for
+from polyspec.plots.scan_curves import Curves, literal, scale_for, set_x_scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -132,7 +132,7 @@ def _draw_histograms(statistic: ComparedStatistic, curves: Curves, ax: "Axes") -
     # Bins whose widths grow over decades are drawn on a logarithmic axis, and counted by decade.
     is_logarithmic = scale_for(widths)["value"] == "log" and lower[0] > 0
     if is_logarithmic:
-        ax.set_xscale("log")
+        set_x_scale(ax, {"value": "log"})
         widths = np.log10(upper) - np.log10(lower)
     centres = np.sqrt(lower) * np.sqrt(upper) if is_logarithmic else lower + widths / 2
     for curve in curves.all:
@@ -156,7 +156,7 @@ def _draw_tails(statistic: ComparedStatistic, curves: Curves, ax: "Axes") -> Non
     if drawn_values:
         ax.set_yscale("log")
     if not is_logarithm:
-        ax.set_xscale(**scale_for(drawn_values))
+        set_x_scale(ax, scale_for(drawn_values))
     ax.set(xlabel=literal(statistic.title), ylabel="share of the samples that reach it")
 
 

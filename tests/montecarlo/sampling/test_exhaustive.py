@@ -39,13 +39,16 @@ def test_each_degree_gets_its_own_patterns_once(tmp_path):
         assert case == scan("littlewood", case.degree, None, **options)
         assert not case.statistics["signs"].mean.any()
         assert not case.caveats
+    assert "no sampling error" in repr(result)
     assert load_roots(tmp_path, range(32), degree=4).shape == (32, 4)
     with pytest.raises(ValueError, match="index must be from 0 to 31"):
         load_roots(tmp_path, 32, degree=4)
 
 
 def test_only_some_patterns_are_no_random_sample():
-    (caveat,) = scan("littlewood", 7, 100, **EXHAUSTIVE).caveats
+    result = scan("littlewood", 7, 100, **EXHAUSTIVE)
+    assert "no sampling error" not in repr(result)
+    (caveat,) = result.caveats
     assert "only the first 100 sign patterns" in caveat
     with pytest.raises(ValueError, match="samples must be from 1 to 256"):
         scan("littlewood", 7, 257, **EXHAUSTIVE)

@@ -8,7 +8,7 @@ import pytest
 
 import polyspec as ps
 from polyspec.cli.scan_output import print_result
-from polyspec.montecarlo.summaries import long_table
+from polyspec.montecarlo.summaries.exports import long_table
 from tests.release.command import strict_json
 from tests.support.awkward_scans import (
     DEGREES,

@@ -54,7 +54,8 @@ def test_caveats_are_given_once_with_their_cases():
 
 def test_exhaustive_cases_that_end_early_are_not_called_unfinished():
     result = ps.montecarlo.scan("littlewood", [2, 4], None, parameters={"exhaustive": True})
-    title, _, headings, *rows = repr(result).splitlines()
+    notice, title, _, headings, *rows = repr(result).splitlines()
+    assert notice.startswith("Every sign pattern")
     assert title.startswith("Up to 32 littlewood")
     assert [line.split()[1] for line in (headings, *rows)] == ["samples", "8", "32"]
 

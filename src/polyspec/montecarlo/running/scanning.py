@@ -17,19 +17,18 @@ from polyspec.montecarlo.changes.checking import check_for_changes
 from polyspec.montecarlo.changes.version_1 import version_1_fingerprint
 from polyspec.montecarlo.configuration import check_case_count
 from polyspec.montecarlo.running.blas_threads import load_scipy_blas
-from polyspec.montecarlo.running.collectors import BlockCollector, collector_for
-from polyspec.montecarlo.running.executors import Executor, checked_thread_count, executor_for
-from polyspec.montecarlo.running.pieces import PieceRunner
-from polyspec.montecarlo.running.scan_options import (
+from polyspec.montecarlo.running.choices import (
     MethodsLike,
     StatisticsLike,
-    checked_configuration,
     checked_methods,
     checked_statistics,
     checked_sweep,
     distinct_values,
-    with_shapes,
 )
+from polyspec.montecarlo.running.collectors import BlockCollector, collector_for
+from polyspec.montecarlo.running.executors import Executor, checked_thread_count, executor_for
+from polyspec.montecarlo.running.pieces import PieceRunner
+from polyspec.montecarlo.running.scan_options import checked_configuration, with_shapes
 from polyspec.montecarlo.running.shards import checked_shard
 from polyspec.montecarlo.sampling.source_options import EnsembleLike, checked_source
 from polyspec.montecarlo.sampling.sources import MAX_SAMPLES, SampleSource

@@ -2,7 +2,9 @@
 
 from collections import Counter, defaultdict
 
+from polyspec.montecarlo.sampling.sources import built_in_length
 from polyspec.montecarlo.summaries.comparison import Comparison
+from polyspec.montecarlo.summaries.scan_fields import ScanFields
 
 _MAX_LISTED = 5
 """A sentence lists this many gaps, files or cases, and only counts the rest."""
@@ -29,7 +31,16 @@ def notices(comparison: Comparison) -> list[str]:
     if longest.damaged:
         consequence = "left out" if longest.missing else "computed again"
         sentences.append(f"Damaged, and {consequence}: {first_few(longest.damaged)}.")
+    if all(map(_has_every_sign_pattern, comparison.cases)):
+        sentences.append(
+            "Every sign pattern is counted, so the means have no sampling error. The standard "
+            "errors are those that as many random samples would have."
+        )
     return sentences + _caveats(comparison)
+
+
+def _has_every_sign_pattern(case: ScanFields) -> bool:
+    return case.samples == built_in_length(case.ensemble, case.degree, case.dtype, case.parameters)
 
 
 def _caveats(comparison: Comparison) -> list[str]:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from polyspec.montecarlo.summaries.frames import data_frame, dataset
+from polyspec.montecarlo.summaries.exports.frames import data_frame, dataset
+from polyspec.montecarlo.summaries.printing.summary import summary_html, summary_text
 from polyspec.montecarlo.summaries.scan_fields import ScanFields
-from polyspec.montecarlo.summaries.summary import summary_html, summary_text
 
 _NOT_IN_DICT = ("root_density", "predicted_observed", "roots", "others")
 

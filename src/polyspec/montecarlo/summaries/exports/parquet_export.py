@@ -11,8 +11,8 @@ import numpy as np
 
 from polyspec.montecarlo.store.atomic_write import writing_bytes
 from polyspec.montecarlo.summaries.comparison import Comparison
-from polyspec.montecarlo.summaries.extras import import_for
-from polyspec.montecarlo.summaries.long_table import (
+from polyspec.montecarlo.summaries.exports.extras import import_for
+from polyspec.montecarlo.summaries.exports.long_table import (
     BY_STATUS,
     CASE_COLUMNS,
     STATUS_COLUMN,

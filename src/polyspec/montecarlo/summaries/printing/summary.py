@@ -8,12 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from polyspec.montecarlo.summaries.case_details import case_details
 from polyspec.montecarlo.summaries.comparison import ComparedStatistic, Comparison, Setting
 from polyspec.montecarlo.summaries.notices import failure_notices, notices
+from polyspec.montecarlo.summaries.printing.case_details import case_details
+from polyspec.montecarlo.summaries.printing.tables import (
+    Column,
+    number_cells,
+    table_html,
+    table_lines,
+)
 from polyspec.montecarlo.summaries.scan_fields import ScanFields
 from polyspec.montecarlo.summaries.statistics import RealRootCounts, UserDistribution
-from polyspec.montecarlo.summaries.tables import Column, number_cells, table_html, table_lines
 from polyspec.montecarlo.summaries.user_statistics import HistogramCounts, VectorMoments
 
 _ENTRIES_IN_TABLE = 3

@@ -10,7 +10,7 @@ import numpy as np
 
 from polyspec.montecarlo.store.atomic_write import writing_text
 from polyspec.montecarlo.summaries.comparison import Comparison, Setting
-from polyspec.montecarlo.summaries.long_table import (
+from polyspec.montecarlo.summaries.exports.long_table import (
     CASE_COLUMNS,
     ENTRY_COLUMNS,
     Cells,

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from polyspec.montecarlo.summaries.printing.tables import Column, number_cells, table_lines
 from polyspec.montecarlo.summaries.scan_fields import ScanFields
 from polyspec.montecarlo.summaries.statistics import (
     CoefficientDistribution,
@@ -12,7 +13,6 @@ from polyspec.montecarlo.summaries.statistics import (
     RealRootCounts,
     UserDistribution,
 )
-from polyspec.montecarlo.summaries.tables import Column, number_cells, table_lines
 from polyspec.montecarlo.summaries.user_statistics import HistogramCounts, VectorMoments
 
 _WORST_SAMPLES_SHOWN = 5

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from polyspec.montecarlo.summaries.arrays import cell_centres
 from polyspec.montecarlo.summaries.comparison import Comparison, Setting, free_name, printable
+from polyspec.montecarlo.summaries.exports.arrays import cell_centres
 from polyspec.montecarlo.summaries.statistics import Grid
 from polyspec.montecarlo.summaries.user_statistics import HistogramCounts, VectorMoments
 

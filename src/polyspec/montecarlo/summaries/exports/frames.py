@@ -8,9 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polyspec.montecarlo.summaries.arrays import Array, all_arrays, cell_centres, summary_arrays
 from polyspec.montecarlo.summaries.comparison import Comparison, Setting, free_name, printable
-from polyspec.montecarlo.summaries.extras import import_for
+from polyspec.montecarlo.summaries.exports.arrays import (
+    Array,
+    all_arrays,
+    cell_centres,
+    summary_arrays,
+)
+from polyspec.montecarlo.summaries.exports.extras import import_for
 from polyspec.montecarlo.summaries.notices import notices
 from polyspec.montecarlo.summaries.scan_fields import ScanFields
 
