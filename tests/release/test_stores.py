@@ -165,11 +165,6 @@ class TestUsersFunctions:
             scan(**options | {"statistics": {name: edited}}, out=store)
         assert snapshot(store) == before
 
-    def test_a_lost_manifest_is_written_again(self, pinned, store):
-        (store / "manifest.json").unlink()
-        scan(**scan_options(store), out=store)
-        assert read_json(store / "manifest.json") == read_json(pinned / "manifest.json")
-
     def test_callables_have_the_stored_names(self, store):
         options = scan_options(store) | {
             "samples": EXTENDED_SAMPLES,
@@ -177,6 +172,13 @@ class TestUsersFunctions:
             "statistics": user_functions.largest_modulus,
         }
         assert scan(**options, out=store).samples == EXTENDED_SAMPLES
+
+
+@each_store
+def test_a_lost_manifest_is_written_again(pinned, store):
+    (store / "manifest.json").unlink()
+    scan(**scan_options(store), out=store)
+    assert read_json(store / "manifest.json") == read_json(pinned / "manifest.json")
 
 
 @pytest.mark.parametrize("pinned", [FIRST_STORES / "failing_rows"], ids=["0.1.0"])

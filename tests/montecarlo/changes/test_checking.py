@@ -11,7 +11,7 @@ import pytest
 
 import polyspec as ps
 from polyspec.montecarlo import Histogram, load, scan
-from polyspec.montecarlo.changes import checking, recomputing
+from polyspec.montecarlo.changes import checking, probes, recomputing
 from polyspec.montecarlo.running.pieces import PieceRunner
 
 DTYPES = ["float64", "float32", "complex128", "complex64"]
@@ -218,7 +218,7 @@ def lapack(c):
     return np.array([np.roots(row[::-1]) for row in c], complex)
 statistics = {{name: eval("lambda c, z: " + text) for name, text in {TIES_AND_NOISE}.items()}}
 for out in sys.argv[1:]:
-    ps.montecarlo.scan(draw, 7, 30, method=["auto", lapack], statistics=statistics, out=out)
+    ps.montecarlo.scan(draw, 7, 30, method=["qr", lapack], statistics=statistics, out=out)
 """
     path = tmp_path / "script.py"
     path.write_text(script)
@@ -355,6 +355,50 @@ def test_shards_that_start_at_once_share_one_record(tmp_path):
         list(pool.map(lambda k: run(tmp_path, inside(0.5), 3000, shard=(k, 6)), range(6)))
     assert [path.name for path in (tmp_path / "probes").iterdir()] == ["0.zip"]
     assert load(tmp_path) == run(None, inside(0.5), 3000)
+
+
+@pytest.mark.cuda
+def test_a_gpu_resumes_the_scan_of_a_cpu(tmp_path, backend):
+    options = {"ensemble": "littlewood", "degree": 3, "block_size": 8}
+    gpu = f"cuda:{backend.device.id}"
+    run(tmp_path, inside(1), 8, **options)
+    with pytest.raises(ValueError, match=r"\(in R\)"):
+        run(tmp_path, inside(2), 16, device=gpu, **options)
+    assert run(tmp_path, inside(1), 16, device=gpu, **options).caveats == []
+    lose_probes(tmp_path)
+    assert run(tmp_path, inside(1), 16, device=gpu, **options).samples == 16
+
+
+def test_a_cluster_resumes_a_local_scan(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    run(tmp_path, inside(0.5))
+    addresses = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(processes=False, n_workers=1, **addresses) as client:
+        with pytest.raises(ValueError, match=r"\(in R\)"):
+            run(tmp_path, inside(0.501), scheduler=client)
+        assert run(tmp_path, inside(0.5), 1500, scheduler=client) == run(None, inside(0.5), 1500)
+    assert not (tmp_path / "probes" / "1.zip").exists()
+
+
+def test_roots_that_another_machine_gets_quite_differently(tmp_path, monkeypatch):
+    mahler = cell("f = lambda c, z: np.log(np.maximum(abs(z), 1)).sum(1)")
+    options = {"ensemble": "wide_range", "degree": 8, "method": "qr", "samples": 400}
+    stored = run(tmp_path, mahler, **options)
+    lose_probes(tmp_path)
+    monkeypatch.setenv("POLYSPEC_KERNELS", "0")
+    assert run(tmp_path, mahler, **options) == stored
+
+
+def test_probes_stay_small_when_the_rows_are_long(tmp_path, monkeypatch, hidden):
+    monkeypatch.setattr(probes, "_MAX_NUMBERS", 64)
+    function = cell(f"f = lambda c, z: abs(z) * {HIDDEN}")
+    options = {"degree": [200, 300], "samples": 1}
+    hidden(1)
+    assert run(tmp_path, function, **options) == run(tmp_path, function, **options)
+    assert (tmp_path / "probes" / "0.zip").stat().st_size < 4000
+    hidden(2)
+    with pytest.raises(ValueError, match="the statistic inside has changed"):
+        run(tmp_path, function, **options)
 
 
 def test_a_scan_with_no_users_code_records_nothing(tmp_path):

@@ -47,6 +47,7 @@ def fingerprint(source, calls=0):
         ("d = dict.fromkeys(range(999), 1.0) | {700: X}\nf = lambda z: d[1]", "d.values()"),
         ("w = np.ones(10**5); w[777] = X\nf = lambda z: w[0]", "w"),
         ("w = [1e-30 * X, 1e30]\nf = lambda z: w[0]", "w[0]"),
+        ("t = np.float32 if X > 0.5 else np.float64\nf = lambda z: t(1)", "t"),
         ("q = fractions.Fraction(X)\nf = lambda z: q", "q"),
         ("p = np.polynomial.Polynomial([1, X])\nf = lambda z: p(z)", "p.coef"),
         ("t = collections.namedtuple('T', 'r')(X)\nf = lambda z: t.r", "t['r']"),

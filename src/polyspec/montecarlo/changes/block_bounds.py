@@ -40,6 +40,9 @@ from polyspec.montecarlo.summaries.user_statistics import (
 _BACKWARD_ERROR_UNITS = 2**8
 """In eps: well above what either solver of a sample may have left."""
 
+_ERROR_MARGIN = 4
+"""The jitter also covers this many times the backward error that is stored."""
+
 _SOLVES = 2
 """One jittered solve may by chance move a root very little."""
 
@@ -57,12 +60,18 @@ class StoredCase(NamedTuple):
     tally: Tally
 
 
+class _Variant(NamedTuple):
+    """The roots in another solve's order, and how far each moved, as a share of its size."""
+
+    rows: Rows
+    radius: Values
+
+
 class _Solved(NamedTuple):
     """Some samples that were solved, and the same roots as other solvers might give them."""
 
     rows: Rows
-    variants: list[tuple[Rows, Values]]
-    """The roots in another solve's order, with how far each moved, as a share of its size."""
+    variants: list[_Variant]
 
     def trials(self) -> Iterator[Rows]:
         rng = np.random.default_rng(0)
@@ -72,11 +81,12 @@ class _Solved(NamedTuple):
 
 @ignore_float_errors
 def outside_bounds(
-    runner: PieceRunner, stored: StoredCase, wanted: set[str], exact_roots: bool
+    runner: PieceRunner, stored: StoredCase, wanted: set[str], error: float | None
 ) -> set[str]:
     """Name those of the wanted statistics, or else the samples, that cannot have given a tally.
 
-    With `exact_roots`, only the rounding of the values themselves is allowed for.
+    `error` is the backward error of the stored roots. None says that they are today's, and that
+    only the rounding of the values themselves is to be allowed for.
     """
     configuration = runner.configuration
     source = _source_of(runner, stored.case)
@@ -85,20 +95,21 @@ def outside_bounds(
         for name in runner.user_statistics
         if subjects.statistic(name) in wanted
     }
-    roots = _RootBounds(runner, stored.tally) if subjects.samples(runner) in wanted else None
+    checks_samples = error is not None and subjects.samples(runner) in wanted
+    roots = _RootBounds(runner, stored.tally) if checks_samples else None
     bins = sum(len(edges) for edges in configuration.histograms.values())
     length = max(1, CHUNK_ENTRIES // (runner.entries_per_sample + bins))
     for piece in split_into_pieces(configuration.samples_of(stored.case, stored.samples), length):
         coeffs = draw_rows(runner, source, [piece])
-        solved = _solve(runner, source, stored.case, coeffs, 0 if exact_roots else _SOLVES)
+        solved = _solve(runner, source, stored.case, coeffs, error)
         if len(solved.rows.roots) == 0:
             continue
         for name, bound in bounds.items():
             statistic = Statistic(runner, stored.case, name)
             bound.add(statistic.reading(statistic.values(solved.rows), solved.trials()))
-        if roots is not None and not exact_roots:
-            roots.add(*solved.variants[0], other_radius=solved.variants[1][1])
-    if roots is not None and not exact_roots and not roots.hold():
+        if roots is not None:
+            roots.add(solved)
+    if roots is not None and not roots.hold():
         return {subjects.samples(runner)}
     return {
         subjects.statistic(name) for name, b in bounds.items() if not b.hold(stored.tally.solved)
@@ -107,7 +118,7 @@ def outside_bounds(
 
 @ignore_float_errors
 def differing_extremes(
-    runner: PieceRunner, case: ScanCase, stored: dict[str, dict[int, float]]
+    runner: PieceRunner, case: ScanCase, stored: dict[str, dict[int, float]], error: float
 ) -> set[str]:
     """Name the statistics that no longer give the stored values, which are listed by sample."""
     source = _source_of(runner, case)
@@ -129,7 +140,7 @@ def differing_extremes(
             or not are_identical(values, statistic.values(rows)).all()
         ):
             continue
-        new = statistic.reading(values, _solve(runner, source, case, coeffs, _SOLVES).trials())
+        new = statistic.reading(values, _solve(runner, source, case, coeffs, error).trials())
         # An extreme of noise is an outlier, which no trial bounds.
         if not np.all(new.agrees_with(Reading(old, np.zeros_like(old))) | new.is_noise):
             differing.add(subjects.statistic(name))
@@ -141,22 +152,28 @@ def _source_of(runner: PieceRunner, case: ScanCase) -> SampleSource:
 
 
 def _solve(
-    runner: PieceRunner, source: SampleSource, case: ScanCase, coeffs: NDArray[Any], again: int
+    runner: PieceRunner,
+    source: SampleSource,
+    case: ScanCase,
+    coeffs: NDArray[Any],
+    error: float | None,
 ) -> _Solved:
-    """Solve some rows, drop those that fail, and solve the others `again` times with jitter."""
+    """Solve some rows, drop those that fail, and jitter the others by more than an error."""
     solution = solve_rows(runner, source, case, coeffs)
     rows = Rows(coeffs[solution.is_solved], solution.roots[solution.is_solved])
     rng = np.random.default_rng(0)
-    jitter = _BACKWARD_ERROR_UNITS * float(np.finfo(coeffs.dtype).eps)
+    if error is None or len(rows.roots) == 0:
+        return _Solved(rows, variants=[])
+    jitter = _BACKWARD_ERROR_UNITS * float(np.finfo(coeffs.dtype).eps) + _ERROR_MARGIN * error
     variants = []
-    for _ in range(again if len(rows.roots) else 0):
+    for _ in range(_SOLVES):
         moved = rows.roots
         with contextlib.suppress(ValueError):  # a user's solver may insist on whole coefficients
             other = solve_rows(runner, source, case, scattered(rows.coeffs, jitter, rng))
             moved = np.where(other.is_solved[:, None], other.roots, rows.roots)
         nearest = _nearest(rows.roots, moved)
         radius = np.nan_to_num(2 * abs(moved - nearest) / abs(nearest), nan=0.0)
-        variants.append((Rows(rows.coeffs, nearest), np.minimum(radius, _MAX_RADIUS)))
+        variants.append(_Variant(Rows(rows.coeffs, nearest), np.minimum(radius, _MAX_RADIUS)))
     return _Solved(rows, variants)
 
 
@@ -232,11 +249,12 @@ class _RootBounds:
     def __post_init__(self) -> None:
         self.unexplained = self.stored.density.grid().copy()
 
-    def add(self, rows: Rows, radius: Values, other_radius: Values) -> None:
+    def add(self, solved: _Solved) -> None:
+        rows = solved.rows
         roots = rows.roots[np.isfinite(rows.roots)].astype(np.complex128)
         eps = float(np.finfo(rows.coeffs.dtype).eps)
-        largest = np.maximum(radius, other_radius).max(axis=1, keepdims=True)
-        shares = np.broadcast_to(largest, radius.shape)[np.isfinite(rows.roots)]
+        largest = np.hstack([each.radius for each in solved.variants]).max(axis=1, keepdims=True)
+        shares = np.broadcast_to(largest, rows.roots.shape)[np.isfinite(rows.roots)]
         margins = abs(roots) * (shares + _BACKWARD_ERROR_UNITS * eps)
         first = self._cells(roots - margins * (1 + 1j))
         is_certain = (first == self._cells(roots + margins * (1 + 1j))) & (shares < _MAX_RADIUS)

@@ -12,6 +12,7 @@ import numpy as np
 
 from polyspec._core.batching import CHUNK_ENTRIES
 from polyspec._core.namespaces import ignore_float_errors
+from polyspec.montecarlo import user_code
 from polyspec.montecarlo.changes import subjects, version_1
 from polyspec.montecarlo.changes.bytecode import PYTHON
 from polyspec.montecarlo.changes.fingerprints import (
@@ -20,10 +21,10 @@ from polyspec.montecarlo.changes.fingerprints import (
     without_volatile,
 )
 from polyspec.montecarlo.changes.probes import changed_behaviour, take_probes
-from polyspec.montecarlo.changes.recomputing import Recomputation
+from polyspec.montecarlo.changes.recomputing import Recomputation, Verdict
 from polyspec.montecarlo.running.executors import Executor
 from polyspec.montecarlo.running.pieces import PieceRunner, split_into_pieces
-from polyspec.montecarlo.sampling.sources import ArraySource, open_samples
+from polyspec.montecarlo.sampling.sources import ArraySource
 from polyspec.montecarlo.store import probe_files
 from polyspec.montecarlo.store.folder import Store, StoreError
 from polyspec.montecarlo.store.probe_files import Fingerprint, Probes, Record, Succession
@@ -31,6 +32,7 @@ from polyspec.montecarlo.store.probe_files import Fingerprint, Probes, Record, S
 _Findings: TypeAlias = dict[str, str]
 """For each function or data that differs, a clause that names it and says how."""
 
+_MIXED = "The results may mix two versions"
 _MAX_NAMED_PARTS = 4
 _READ_ONLY = (errno.EROFS, errno.EACCES, errno.EPERM)
 
@@ -70,8 +72,7 @@ def caveats_of(store: Store) -> list[str]:
         caveats += succession.caveats
         if probe_files.overlap_path(store, number).exists():
             caveats += [
-                f"The results may mix two versions: {clause}, while a job with the earlier one "
-                "went on storing blocks."
+                f"{_MIXED}: {clause}, while a job with the earlier one went on storing blocks."
                 for clause in succession.edited
             ]
     return list(dict.fromkeys(caveats))
@@ -90,44 +91,46 @@ def _check_once(
         return last
 
     blocks = store.list_blocks()
-    stale: _Findings = {}
-    if blocks and (changes or edits or old is None):
-        unproven = {subject: edits[subject] for subject in edits.keys() - changes.keys()}
+    stale = {subject: edits.get(subject, clause) for subject, clause in changes.items() if blocks}
+    unproven = {subject: clause for subject, clause in edits.items() if subject not in changes}
+    if blocks and (unproven or old is None) and (allow_changes or not stale):
         recomputation = Recomputation(store, runner, executor, blocks, set(unproven))
-        stale = {subject: edits.get(subject, clause) for subject, clause in changes.items()}
-        if not changes or (allow_changes and (unproven or old is None)):
-            stale = _recompute(recomputation, unproven, has_probes=old is not None) | stale
+        stale = _recompute(recomputation, unproven, has_probes=old is not None) | stale
     if stale and not allow_changes:
         raise ValueError(
             f"{store.folder} holds the results of other code or data: {'; '.join(stale.values())}. "
             "Use another folder, or pass allow_changes=True (--allow-changes) to go on and mix them"
         )
 
+    caveats = [] if old is None else old.succession.caveats
     succession = Succession(
-        edited=[clause for subject, clause in (edits | changes).items() if subject not in stale],
+        edited=[clause for subject, clause in (changes | edits).items() if subject not in stale],
         replaces=bool(changes) and not blocks,
-        caveats=[
-            *([] if old is None else old.succession.caveats),
-            *(f"The results may mix two versions: {clause}." for clause in stale.values()),
-        ],
+        caveats=caveats + [f"{_MIXED}: {clause}." for clause in stale.values()],
     )
-    other_pythons = {}
+    fingerprints = {now.python: now.fingerprints}
     if old is not None and (changes or edits):
         now = executor.call(_inspect, runner, None)
-    elif old is not None:
-        other_pythons = old.fingerprints
-    fingerprints = other_pythons | {now.python: now.fingerprints}
+        fingerprints = {now.python: now.fingerprints}
+    elif old is not None:  # only the version of Python is new
+        fingerprints |= old.fingerprints
     record = Record(now.probes, fingerprints, data_digest, succession)
+    return _add_record(store, last + 1, record, checked_blocks=blocks)
+
+
+def _add_record(
+    store: Store, number: int, record: Record, *, checked_blocks: list[range]
+) -> int | None:
     try:
-        if not probe_files.write_record(store, last + 1, record):
+        if not probe_files.write_record(store, number, record):
             return None
     except StoreError as error:  # a finished store may be read-only
-        if stale or error.errno not in _READ_ONLY:
+        if record.succession.caveats or error.errno not in _READ_ONLY:
             raise
-        return last
-    if succession.edited and store.list_blocks() != blocks:
-        _note_overlap(store, last + 1)
-    return last + 1
+        return number - 1
+    if record.succession.edited and store.list_blocks() != checked_blocks:
+        _note_overlap(store, number)
+    return number
 
 
 @ignore_float_errors
@@ -145,6 +148,7 @@ def _inspect(runner: PieceRunner, probes: Probes | None) -> _Inspection:
     return _Inspection(PYTHON, fingerprints, probes, changed)
 
 
+@ignore_float_errors
 def _digest_of_data(runner: PieceRunner) -> str:
     """Hash all the numbers that the scan reads from a user's array or file, if it has one."""
     source = runner.sources[0]
@@ -152,10 +156,8 @@ def _digest_of_data(runner: PieceRunner) -> str:
         return ""
     digest = hashlib.sha256()
     for rows in split_into_pieces(range(source.length), max(1, CHUNK_ENTRIES // source.entries)):
-        # A file is mapped anew each time, so that the memory of earlier rows is released.
-        array = open_samples(source.array_or_path, source.name)[rows.start : rows.stop]
-        little_endian = np.dtype(source.dtype).newbyteorder("<")
-        digest.update(np.ascontiguousarray(array, little_endian).tobytes())
+        coeffs = source.draw([rows], like=np.empty(0)).coeffs
+        digest.update(coeffs.astype(coeffs.dtype.newbyteorder("<"), copy=False).tobytes())
     return digest.hexdigest()
 
 
@@ -203,20 +205,15 @@ def _recompute(recomputation: Recomputation, edits: _Findings, *, has_probes: bo
     if wanted - statistics:  # other samples or roots may show only in a statistic
         wanted |= statistics
     try:
-        differing = set() if has_probes else recomputation.compare_extremes()
-        if not differing:
+        verdict = Verdict(set() if has_probes else recomputation.compare_extremes())
+        if not verdict.differing:
             verdict = recomputation.compare_blocks(wanted)
-            differing = verdict.differing
     except ValueError as error:
-        return {
-            subject: f"{subject} may have changed, since now {error}"
-            for subject in sorted(edits or wanted)[:1]
-        }
-    if differing and not (has_probes and edits and differing.isdisjoint(edits)):
-        found = {s: edits.get(s, f"{s} no longer gives what is stored") for s in sorted(differing)}
-        return edits | found
-    if differing:
-        return edits
+        return edits | {"error": f"the stored samples now fail: {user_code.printable(str(error))}"}
+    if verdict.differing:
+        # With probes, whatever differs does so because of the edits.
+        others = [] if has_probes else sorted(verdict.differing - edits.keys())
+        return edits | {subject: f"{subject} no longer gives what is stored" for subject in others}
     if verdict.is_complete:
         return {}
     return {

@@ -33,6 +33,9 @@ _CODE = "code "
 _ROUNDING_UNITS = 16
 """A number that a script computes may differ by this many eps on another machine."""
 
+_AGREEING_DIGITS = 0.8
+"""The share of an array's digits that must agree, since LAPACK may have computed it."""
+
 # These bound the time and the size of a fingerprint.
 _MAX_PARTS = 4096
 _MAX_ITEMS = 256
@@ -44,8 +47,8 @@ _DIGEST_DIGITS = 16
 _LIBRARIES = ("polyspec", "numpy", "scipy", "cupy", "torch", "jax", "mpmath", "sympy", "flint")
 """These are not the user's, even when a scan is given one of their functions."""
 
-_HELD_BY_LIBRARIES = ("__wrapped__", "py_func", "pyfunc", "coef", "args", "kwds")
-"""Where decorators keep a function, NumPy a polynomial, and SciPy a distribution's parameters."""
+_HELD_BY_LIBRARIES = ("py_func", "pyfunc", "operation", "code", "coef", "args", "kwds")
+"""Where Numba and NumPy keep a function, CuPy a kernel, and NumPy and SciPy some parameters."""
 
 _IMPLICIT_METHODS = frozenset(
     f"__{name}__"
@@ -230,11 +233,15 @@ class _Walk:
                     members[name] = getattr(value, name, None) if not is_class else None
                 elif isinstance(member, functools.cached_property) or name not in members:
                     members[name] = member
-        wanted = self.read | _IMPLICIT_METHODS | set(CONSTRUCTORS if is_class else ())
+        wanted = (
+            {"__wrapped__"} | self.read | _IMPLICIT_METHODS | set(CONSTRUCTORS if is_class else ())
+        )
         if isinstance(value, ModuleType):
             wanted -= self.written.globals
-        else:
-            wanted |= set(_HELD_BY_LIBRARIES[:1] if classes else _HELD_BY_LIBRARIES)
+        elif not (classes or is_class):
+            held = [name for name in _HELD_BY_LIBRARIES if hasattr(value, name)]
+            members |= {name: getattr(value, name) for name in held}
+            wanted |= set(held)
         self._follow(".{}", label, self._unwritten(members, wanted & members.keys()))
         if classes or isinstance(value, ModuleType):
             return Part("own")
@@ -304,6 +311,8 @@ def _defaults_of(function: FunctionType) -> dict[str, object]:
 
 def _plain_part(value: Any) -> Part | None:
     """Describe a number, some text or an array, and return None for anything else."""
+    if isinstance(value, type):
+        return None
     if isinstance(value, enum.Enum):
         return Part(_digest([value.name, _key_text(value.value)]))
     if isinstance(value, float | complex | np.inexact):
@@ -329,7 +338,9 @@ def _array_part(array: np.ndarray[Any, Any]) -> Part:
     # The weights are irregular, so that a permutation shows, and small, so that no sum overflows.
     weights = (1 + np.arange(len(reals)) * math.sqrt(2) % 1) / (2 * max(1, len(reals)))
     terms = weights * np.where(is_finite, reals, 0).astype(np.float64)
-    tolerance = _ROUNDING_UNITS * float(np.finfo(reals.dtype).eps) * float(np.abs(terms).sum())
+    eps = float(np.finfo(reals.dtype).eps)
+    share = _ROUNDING_UNITS * eps if array.ndim == 0 else eps**_AGREEING_DIGITS
+    tolerance = share * float(np.abs(terms).sum())
     text = _digest([array.shape, *map(_digest_of_bytes, others)])
     return Part(text, float(terms.sum()), tolerance)
 

@@ -40,8 +40,9 @@ def take_probes(runner: PieceRunner) -> Probes:
     for k, source in enumerate(runner.sources):
         if isinstance(source, FunctionSource):
             probes[f"samples/{k}"] = _thinned(source.page(0), _sample_limit(runner))
+    row_count = _row_count(runner)
     for k, source, case in _cases_with_user_code(runner):
-        count = min(_row_count(runner), source.length)
+        count = min(row_count, source.length)
         while count:  # a function may raise on a sample that the scan has not been asked for
             with contextlib.suppress(ValueError):
                 found = _probe_case(runner, source, case, count)
@@ -53,12 +54,10 @@ def take_probes(runner: PieceRunner) -> Probes:
 
 def changed_behaviour(runner: PieceRunner, probes: Probes) -> set[str]:
     """Name the functions that no longer give what some probes recorded."""
+    changed = set()
     for k, source in enumerate(runner.sources):
         if isinstance(source, FunctionSource) and _draws_otherwise(source, probes[f"samples/{k}"]):
-            changed = {subjects.samples(runner)}
-            break
-    else:
-        changed = set()
+            changed.add(subjects.samples(runner))
     errors: dict[str, list[solver_probes.ErrorPairs]] = {name: [] for name in runner.user_solvers}
     for k, source, case in _cases_with_user_code(runner):
         if f"{k}/roots" not in probes:
@@ -88,11 +87,14 @@ def _cases_with_user_code(runner: PieceRunner) -> Iterator[tuple[int, SampleSour
             yield k, source, case
 
 
+def _entries_per_sample(runner: PieceRunner) -> int:
+    return len(runner.configuration.method) * sum(source.entries for source in runner.sources)
+
+
 def _row_count(runner: PieceRunner) -> int:
-    entries = len(runner.configuration.method) * sum(source.entries for source in runner.sources)
     by_time = PIECE_COST // sample_cost(runner.configuration)
     wanted = _ROWS_FOR_SOLVERS if runner.user_solvers else _ROWS
-    return max(1, min(wanted, _MAX_NUMBERS // entries, by_time))
+    return max(1, min(wanted, _MAX_NUMBERS // _entries_per_sample(runner), by_time))
 
 
 def _sample_limit(runner: PieceRunner) -> int:
@@ -103,20 +105,15 @@ def _probe_case(runner: PieceRunner, source: SampleSource, case: ScanCase, count
     coeffs = draw_rows(runner, source, [range(count)])
     roots = solve_rows(runner, source, case, coeffs).roots
     # Of rows too long to keep, the start is kept, and repeated to fill them.
-    is_too_long = (
-        sum(each.entries for each in runner.sources) * len(runner.configuration.method)
-        > _MAX_NUMBERS
-    )
-    width = _MAX_NUMBERS // len(runner.configuration.cases) if is_too_long else None
+    share = _MAX_NUMBERS // len(runner.configuration.cases)
+    width = share if _entries_per_sample(runner) > _MAX_NUMBERS else None
     kept = Rows(coeffs.reshape(count, -1)[:, :width], roots[:, :width])
     rows = _at_full_width(runner, case, kept)
     probes = {"coeffs": kept.coeffs, "roots": kept.roots}
     if case.method in runner.user_solvers:
         probes["errors"] = solver_probes.take(runner, source, case, rows.coeffs)
-    limit = max(
-        1, _MAX_NUMBERS // max(1, len(runner.configuration.cases) * len(runner.user_statistics))
-    )
     for name in runner.user_statistics:
+        limit = max(1, share // len(runner.user_statistics))
         statistic = Statistic(runner, case, name)
         values = statistic.values(rows)
         if are_identical(values, statistic.values(rows)).all():  # or else it is random

@@ -1,5 +1,6 @@
 """Computing stored blocks again, for some seconds, to see whether they still come out the same."""
 
+import math
 import random
 import time
 from collections.abc import Iterator
@@ -11,14 +12,13 @@ from polyspec._core.status import Status
 from polyspec.montecarlo.changes import subjects
 from polyspec.montecarlo.changes.block_bounds import StoredCase, differing_extremes, outside_bounds
 from polyspec.montecarlo.changes.solver_probes import SHIFT_FACTOR
-from polyspec.montecarlo.configuration import BACKWARD_ERROR
-from polyspec.montecarlo.counting.tallies import Tally
+from polyspec.montecarlo.configuration import BACKWARD_ERROR, ScanCase
+from polyspec.montecarlo.counting.tallies import BIN_EDGES, Tally
 from polyspec.montecarlo.counting.totals import ScanTotals
 from polyspec.montecarlo.running.costs import sample_cost
 from polyspec.montecarlo.running.executors import Executor
 from polyspec.montecarlo.running.pieces import PieceRunner
 from polyspec.montecarlo.store.folder import Store
-from polyspec.montecarlo.summaries.statistics import distribution_of
 from polyspec.montecarlo.summaries.user_statistics import statistic_of
 
 BUDGET_SECONDS = 10.0
@@ -29,8 +29,8 @@ _EXTREMES_SECONDS = 3.0
 _MAX_COST = 2**31
 """About that long on one core, in the units of `sample_cost`. A GPU may have stored the block."""
 
-_SAMPLES_FOR_MEDIAN = 256
-"""With fewer, the median backward error of a random solver varies too much to be compared."""
+_SIGNIFICANCE = 3.3
+"""A Kolmogorov-Smirnov statistic that chance reaches less than once in 10**9 times."""
 
 
 @dataclass
@@ -75,12 +75,21 @@ class Recomputation:
         for _, stored in filter(None, self._stored_blocks(_EXTREMES_SECONDS) if names else []):
             for case, tally in zip(configuration.cases, stored.tallies, strict=True):
                 extremes = {name: _extremes(tally, name, affordable) for name in names}
-                # A user's solver may order its roots at random, which only sums allow for.
-                if any(extremes.values()) and case.method not in self.runner.user_solvers:
-                    differing = self.executor.call(differing_extremes, self.runner, case, extremes)
+                if any(extremes.values()) and self._has_firm_roots(case, tally):
+                    differing = self.executor.call(
+                        differing_extremes, self.runner, case, extremes, _worst_error(tally)
+                    )
                     if differing:
                         return differing
         return set()
+
+    def _has_firm_roots(self, case: ScanCase, tally: Tally) -> bool:
+        """Tell whether any machine finds about the same roots, and in about the same order."""
+        return case.method not in self.runner.user_solvers and self._is_accurate(tally)
+
+    def _is_accurate(self, tally: Tally) -> bool:
+        """Past half the digits, as for QR on badly scaled rows, another machine's are unrelated."""
+        return _worst_error(tally) < math.sqrt(np.finfo(self.runner.configuration.dtype).eps)
 
     def compare_blocks(self, wanted: set[str]) -> Verdict:
         """Compare whole blocks in all that the wanted functions and data decide."""
@@ -111,7 +120,8 @@ class Recomputation:
         self, verdict: Verdict, stored: StoredCase, new: Tally, wanted: set[str], same_machine: bool
     ) -> None:
         configuration = self.runner.configuration
-        case, _, old = stored
+        case = stored.case
+        old = stored.tally
         samples = subjects.samples(self.runner)
         solver = subjects.solver(case.method)
         unequal = wanted & {
@@ -129,19 +139,24 @@ class Recomputation:
                 verdict.differing = {solver}
             elif solver in self.suspects:  # its last digits cannot be checked here
                 verdict.is_complete = False
+            elif samples in self.suspects and not new.density.nonzero().counts.size:
+                verdict.is_complete = False  # nothing else says much about the samples
         if verdict.differing or not unequal - {solver}:
             return
         if not np.array_equal(old.counts["status"], new.counts["status"]):
             unconverged = [tally.counts["status"][Status.NO_CONVERGENCE] for tally in (old, new)]
-            if samples in wanted and not any(unconverged):
+            if samples in wanted and solver not in wanted and not any(unconverged):
                 verdict.differing = {samples}
             verdict.is_complete = False
         elif not same_roots and new.counts["status"][Status.NO_CONVERGENCE]:
             verdict.is_complete = False  # other samples may have failed
+        elif not same_roots and not (self._is_accurate(old) and self._is_accurate(new)):
+            verdict.is_complete = False
         else:
             exact = same_roots and same_machine and bool(unequal & self.suspects)
+            error = 0.0 if same_roots else _worst_error(old)
             verdict.differing = self.executor.call(
-                outside_bounds, self.runner, stored, unequal, exact
+                outside_bounds, self.runner, stored, unequal, None if exact else error
             )
 
 
@@ -172,9 +187,15 @@ def _have_same_roots(old: Tally, new: Tally) -> bool:
 
 
 def _errors_have_shifted(old: Tally, new: Tally) -> bool:
-    if min(old.solved, new.solved) < _SAMPLES_FOR_MEDIAN:
-        return max(old.solved, new.solved) > 2 * _SAMPLES_FOR_MEDIAN
-    low, high = sorted(
-        distribution_of(tally, BACKWARD_ERROR).quantiles[0.5] for tally in (old, new)
-    )
-    return high > SHIFT_FACTOR * low
+    """Compare two distributions of backward errors, in which a failure is the largest."""
+    count = int(old.counts["status"].sum())
+    below = [np.cumsum(tally.counts[f"bins/{BACKWARD_ERROR}"]) for tally in (old, new)]
+    if np.max(abs(below[0] - below[1])) <= _SIGNIFICANCE * math.sqrt(2 * count):
+        return False
+    edges = np.append(BIN_EDGES, np.inf)
+    low, high = np.sort([edges[np.searchsorted(each, count / 2)] for each in below])
+    return bool(high > SHIFT_FACTOR * low)
+
+
+def _worst_error(tally: Tally) -> float:
+    return max((-entry.sort_key for entry in tally.extremes[f"max/{BACKWARD_ERROR}"]), default=0.0)

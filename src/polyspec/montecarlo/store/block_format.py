@@ -4,7 +4,7 @@ import dataclasses
 import json
 import math
 import zipfile
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,9 @@ from polyspec.montecarlo.store.block_checks import check_tally
 from polyspec.montecarlo.store.block_counts import read_counts, write_counts
 from polyspec.montecarlo.store.block_statistics import with_stored_statistics, write_statistics
 from polyspec.montecarlo.store.members import read_member, require, write_member
+
+VERSION = 2
+"""That of a new store, and of every new block. Earlier ones are read and extended too."""
 
 _MAX_HEADER_BYTES = 2**27
 _MAX_BYTES_PER_ROOT = 16
@@ -29,6 +32,7 @@ def write_block(
     """Write the totals of a block's samples."""
     header: dict[str, Any] = {
         "configuration": configuration.identity(),
+        "version": VERSION,
         "seed": configuration.seed,
         "samples": [samples.start, samples.stop],
         "seconds": totals.seconds,
@@ -60,11 +64,20 @@ def _encode_case(tally: Tally) -> dict[str, Any]:
     return {"extremes": extremes, "sums": sums}
 
 
-def read_identity(file: IO[bytes]) -> str | None:
-    """Return the identity of a block's configuration, or None if the block is damaged."""
+class BlockOrigin(NamedTuple):
+    """Which scan wrote a block."""
+
+    identity: str
+    """That of its configuration."""
+    version: int
+
+
+def read_origin(file: IO[bytes]) -> BlockOrigin | None:
+    """Return which scan wrote a block, or None if the block is damaged."""
     try:
         with zipfile.ZipFile(file) as archive:
-            return str(_read_header(archive)["configuration"])
+            header = _read_header(archive)
+            return BlockOrigin(str(header["configuration"]), int(header.get("version", 1)))
     except Exception:  # damage raises errors of many kinds
         return None
 

@@ -13,11 +13,9 @@ from typing import IO, NamedTuple, Self
 from polyspec.montecarlo.configuration import Configuration
 from polyspec.montecarlo.counting.totals import ScanTotals
 from polyspec.montecarlo.store.atomic_write import TEMPORARY_PATTERN, remove_if_abandoned, writing
-from polyspec.montecarlo.store.block_format import read_block, read_identity, write_block
+from polyspec.montecarlo.store.block_format import VERSION, read_block, read_origin, write_block
 
 FORMAT = "polyspec-scan"
-VERSION = 2
-"""That of a new store. Every earlier one is read and extended too."""
 
 _MANIFEST = "manifest.json"
 
@@ -140,20 +138,18 @@ class Store:
         return store
 
     def _matching_its_blocks(self, version_1_fingerprint: Callable[[], str]) -> Self:
-        """Judge a folder with no manifest by its first readable block, and refuse another scan's.
-
-        The blocks of a version 1 store with no fingerprint are also those of version 2.
-        """
-        for path in self.folder.glob("blocks/*/*.npz"):
+        """Judge a folder with no manifest by its first readable block, and refuse another scan."""
+        for path in sorted(self.folder.glob("blocks/*/*.npz")):
             with path.open("rb") as file:
-                identity = read_identity(file)
-            is_created = (self.folder / _MANIFEST).exists()  # by another job, just now
-            if is_created or identity == self.configuration.identity():
+                origin = read_origin(file)
+            if (self.folder / _MANIFEST).exists():  # another job has just created the store
                 break
-            if identity is None:
+            if origin is None:
                 continue
+            if origin.identity == self.configuration.identity():
+                return dataclasses.replace(self, version=1) if origin.version == 1 else self
             old = dataclasses.replace(self.configuration, fingerprint=version_1_fingerprint())
-            if identity == old.identity():
+            if origin.identity == old.identity():
                 return dataclasses.replace(self, configuration=old, version=1)
             raise ValueError(
                 f"{self.folder} has no {_MANIFEST}, and holds the blocks of a different scan; "
