@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from types import CodeType
 
 PYTHON = f"{sys.implementation.name} {sys.version.split()[0]} O{sys.flags.optimize}"
-"""Digests of code can be compared only where this is the same."""
+"""Digests of code can be compared only where this is the same. Change it if `_digest` changes."""
 
 CONSTRUCTORS = ("__init__", "__post_init__")
 """What these assign is an object's settings, and not its running state."""

@@ -99,7 +99,7 @@ def differing_parts(old: Fingerprint, new: Fingerprint, *, same_python: bool) ->
         texts = [parts[label].text for parts in (first, second) if label in parts]
         is_code = all(text.startswith(_CODE) for text in texts)
         if same_python or (len(texts) == 2 and not is_code):
-            name = label.rpartition("/")[2].lstrip(".")
+            name = label.rpartition("/")[2].removesuffix(".__wrapped__").lstrip(".")
             code = f"the code of {name}" if name else "its code"
             descriptions.append(code if is_code else name or "its kind")
     return list(dict.fromkeys(descriptions))
