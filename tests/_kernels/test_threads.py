@@ -3,11 +3,13 @@ import signal
 import subprocess
 import sys
 import threading
+from concurrent.futures import CancelledError
 
 import numpy as np
 import pytest
 
 import polyspec as ps
+from polyspec._core.interruption import stoppable_pool
 from polyspec._kernels import cpu, cpu_path, threads
 from tests.support.backends import needs_kernels
 from tests.support.compare import assert_same_bits, gaussian
@@ -106,3 +108,19 @@ ps.polyroots(coeffs, workers={workers})
     finished = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
     assert finished.returncode == -signal.SIGINT
     assert b"run_on_threads" in finished.stderr
+
+
+@needs_kernels
+@pytest.mark.parametrize("shape", [(1, 50_001), (20_000, 201)], ids=["one row", "many chunks"])
+def test_leaving_a_pool_stops_the_kernel_on_its_thread(shape):
+    coeffs = gaussian(shape)
+    started = threading.Event()
+
+    def solve():
+        started.set()
+        return ps.polyroots(coeffs, workers=1)
+
+    with stoppable_pool(1, "test") as pool:
+        future = pool.submit(solve)
+        started.wait()
+    assert isinstance(future.exception(), CancelledError)

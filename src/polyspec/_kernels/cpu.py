@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from polyspec._core.interruption import check_for_stop
 from polyspec._kernels.constants import SHARED_ROW_DEGREE
 from polyspec._kernels.jobs import EigenvaluesJob, Job
 from polyspec._kernels.launcher import Launcher
@@ -68,6 +69,7 @@ class CpuLauncher(Launcher):
 
         if threads == 1 and chunk_rows * row_work <= _WORK_BETWEEN_SIGNALS:
             for start in starts:
+                check_for_stop()
                 run_chunk(start)
         else:
             run_on_threads(run_chunk, starts, min(threads, len(starts)), cancel.set)

@@ -9,6 +9,8 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import TypeVar
 
+from polyspec._core.interruption import check_for_stop
+
 Item = TypeVar("Item")
 
 _CPU_QUOTA_FILE = Path("/sys/fs/cgroup/cpu.max")
@@ -51,6 +53,7 @@ def run_on_threads(
         try:
             running = {pool.submit(work) for _ in range(workers)}
             while running:
+                check_for_stop()
                 finished, running = wait(
                     running, timeout=SIGNAL_CHECK_SECONDS, return_when=FIRST_EXCEPTION
                 )

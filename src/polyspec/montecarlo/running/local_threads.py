@@ -46,9 +46,9 @@ def run_locally(
 ) -> Generator[FinishedBlock, None, None]:
     """Yield each block as it is finished.
 
-    Usually each thread takes whole pieces, so that drawing and tallying run in parallel too. But a
-    thread cannot be stopped within a piece. So if even one sample takes long, the pieces are run
-    serially, and the threads work inside the kernels, which can be interrupted.
+    Usually each thread takes whole pieces, so that drawing and tallying run in parallel too. But
+    only the kernels and the exact solver can be stopped on such a thread. So if even one sample
+    takes long, the pieces are run serially, and the threads work inside the kernels.
 
     `sample_count` is the most that the blocks hold, and `report_progress` is given the number of
     samples in each finished piece.
