@@ -232,8 +232,14 @@ class PieceRunner:
     ) -> list[_CaseTotals]:
         configuration = self.configuration
         origins = RowOrigins(configuration.describe_samples(case), parts)
-        if self._can_settle_late(case):
-            tallies = self._tally_then_settle(source, drawn, case, parts, workers)
+        if self._can_settle_late(case):  # the tallies tell whether to, which saves a wait
+            measured = measure_polynomials(
+                drawn, case.method, configuration.statistics, workers, regular=source.is_regular
+            )
+            tallies = self._tallies(case, parts, measured)
+            if any(tally.counts["status"][Status.AMBIGUOUS] for tally in tallies):
+                measured = with_exact_counts(drawn.coeffs, measured, workers)
+                tallies = self._tallies(case, parts, measured)
             return [_CaseTotals(tally, roots=[]) for tally in tallies]
         measured = self.solve(source, drawn, case, origins, workers)
         vector_shapes = configuration.vector_shapes(case)
@@ -254,24 +260,6 @@ class PieceRunner:
             return False
         is_scalar = not configuration.has_matrix_coefficients
         return self.device != "cpu" and case.method == "auto" and is_scalar
-
-    def _tally_then_settle(
-        self,
-        source: SampleSource,
-        drawn: DrawnSamples,
-        case: ScanCase,
-        parts: Sequence[range],
-        workers: int | None,
-    ) -> list[Tally]:
-        """Learn from the tallies whether any sample needs settling, which saves a wait."""
-        statistics = self.configuration.statistics
-        measured = measure_polynomials(
-            drawn, case.method, statistics, workers, regular=source.is_regular
-        )
-        tallies = self._tallies(case, parts, measured)
-        if not any(tally.counts["status"][Status.AMBIGUOUS] for tally in tallies):
-            return tallies
-        return self._tallies(case, parts, with_exact_counts(drawn.coeffs, measured, workers))
 
     def _tallies(
         self, case: ScanCase, parts: Sequence[range], measured: MeasuredSamples
