@@ -246,6 +246,8 @@ def interruptible():
     signal.signal(signal.SIGINT, inherited)
 
 
+# The signal may come between the opening of a block's file and the start of its `with`.
+@pytest.mark.filterwarnings("ignore:unclosed file:ResourceWarning")
 @pytest.mark.usefixtures("interruptible")
 def test_ctrl_c_stops_every_gpu_and_keeps_the_store(gpu, before_each_piece, short_pieces, tmp_path):
     def interrupt(device, parts):
