@@ -1,5 +1,6 @@
 """A resume stops for a change in the user's code or data, and for nothing else."""
 
+import errno
 import os
 import shutil
 import subprocess
@@ -404,3 +405,28 @@ def test_probes_stay_small_when_the_rows_are_long(tmp_path, monkeypatch, hidden)
 def test_a_scan_with_no_users_code_records_nothing(tmp_path):
     scan("kac", 3, 10, statistics="condition", out=tmp_path)
     assert not (tmp_path / "probes").exists()
+
+
+@pytest.mark.parametrize("has_probes", [True, False])
+def test_a_change_in_which_values_are_undefined(tmp_path, hidden, has_probes):
+    function = cell(f"f = lambda c, z: np.where(c[:, 0] < {HIDDEN}, abs(z).min(1), np.nan)")
+    hidden(1.0)
+    run(tmp_path, function)
+    if not has_probes:
+        lose_probes(tmp_path)
+    hidden(0.5)
+    with pytest.raises(ValueError, match="the statistic inside"):
+        run(tmp_path, function)
+
+
+def test_a_finished_store_that_cannot_be_written(tmp_path, monkeypatch):
+    expected = run(tmp_path, inside(0.5))
+    lose_probes(tmp_path)
+
+    def refuse(descriptor):
+        raise OSError(errno.EROFS, os.strerror(errno.EROFS))
+
+    monkeypatch.setattr(os, "fsync", refuse)
+    assert run(tmp_path, inside(0.5)) == expected
+    with pytest.raises(OSError, match="cannot write"):  # or the caveat would be lost
+        run(tmp_path, inside(1), allow_changes=True)

@@ -115,17 +115,17 @@ def _check_once(
     elif old is not None:  # only the version of Python is new
         fingerprints |= old.fingerprints
     record = Record(now.probes, fingerprints, data_digest, succession)
-    return _add_record(store, last + 1, record, checked_blocks=blocks)
+    return _add_record(store, last + 1, record, checked_blocks=blocks, has_new_caveats=bool(stale))
 
 
 def _add_record(
-    store: Store, number: int, record: Record, *, checked_blocks: list[range]
+    store: Store, number: int, record: Record, *, checked_blocks: list[range], has_new_caveats: bool
 ) -> int | None:
     try:
         if not probe_files.write_record(store, number, record):
             return None
     except StoreError as error:  # a finished store may be read-only
-        if record.succession.caveats or error.errno not in _READ_ONLY:
+        if has_new_caveats or error.errno not in _READ_ONLY:
             raise
         return number - 1
     if record.succession.edited and store.list_blocks() != checked_blocks:

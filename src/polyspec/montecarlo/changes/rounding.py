@@ -49,9 +49,8 @@ class Reading(NamedTuple):
     @property
     def is_noise(self) -> NDArray[np.bool_]:
         """Marks the values that rounding decides."""
-        return np.asarray(
-            self.tolerance > _NOISE_SHARE * abs(np.nan_to_num(self.values, posinf=0, neginf=0))
-        )
+        is_lost = (self.values != 0) & (self.tolerance > _NOISE_SHARE * abs(self.values))
+        return np.asarray(is_lost | np.isinf(self.tolerance))
 
     def agrees_with(self, other: "Reading") -> NDArray[np.bool_]:
         """Mark the values that differ by no more than rounding explains."""
