@@ -142,3 +142,12 @@ def test_a_statistic_whose_shape_changes():
 
     with pytest.raises(ValueError, match="must give every sample the same shape"):
         scan("kac", 3, 100, statistics=ragged)
+
+
+def test_rows_of_differing_length_get_advice_that_keeps_the_result_right():
+    real = {"real": lambda coeffs, roots: [row.real[row.imag == 0] for row in roots]}
+    with pytest.raises(ValueError, match="differing length; pad them with NaN"):
+        scan("kac", 3, 100, statistics=real)
+    solver = {"numpy": lambda coeffs: [np.roots(row[::-1]) for row in coeffs]}
+    with pytest.raises(ValueError, match="differing length; pad them with inf"):
+        scan(np.array([[1.0, 2, 3], [1, 2, 0]]), None, None, method=solver, workers=1)

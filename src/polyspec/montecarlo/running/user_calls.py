@@ -1,12 +1,13 @@
 """Calling a user's statistic or solver on some samples, and checking what it returns."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from polyspec._core.batching import update_rows
 from polyspec._core.host import to_host, true_rows
-from polyspec._core.inputs import as_batch
+from polyspec._core.inputs import Batch, as_batch
 from polyspec._core.namespaces import (
     Array,
     complex_dtype,
@@ -59,7 +60,7 @@ def statistic_values(
 ) -> Array:
     """Call a user's statistic, and return its real numbers, with a row of any shape a sample."""
     returned = _call_on_rows(name, function, [coeffs, roots], origins)
-    batch = as_batch(f"the result of {name}", returned, (), like=roots)
+    batch = _as_result(name, returned, like=roots, padding="NaN")
     count = roots.shape[0]
     if batch.shape[:1] != (count,) or is_complex(batch.rows):
         raise ValueError(
@@ -94,7 +95,7 @@ def solve_by_user(
 
     def solve(rows: Array) -> Array:
         returned = _call_on_rows(name, solver, [rows], origins._replace(chosen=has_roots))
-        batch = as_batch(f"the result of {name}", returned, (), like=rows)
+        batch = _as_result(name, returned, like=rows, padding="inf, for each root at infinity")
         shape = (rows.shape[0], width - 1)
         if batch.shape != shape:
             raise ValueError(
@@ -110,6 +111,15 @@ def solve_by_user(
     roots = xp.where(is_infinite, filled((1, 1), math.inf, roots, real_dtype(roots)), roots)
     status = flag(status, xp.any(xp.isnan(roots), axis=1), Status.NO_CONVERGENCE)
     return UsersRoots(blank_failures(roots, status), status)
+
+
+def _as_result(name: str, returned: Any, *, like: Array, padding: str) -> Batch:
+    """Convert what a function returned. The usual advice, to pad with zeros, would be wrong."""
+    if isinstance(returned, list | tuple):
+        has_length = (isinstance(row, list | tuple) or getattr(row, "ndim", 0) for row in returned)
+        if len({len(row) for row in itertools.compress(returned, has_length)}) > 1:
+            raise ValueError(f"{name} returned rows of differing length; pad them with {padding}")
+    return as_batch(f"the result of {name}", returned, (), like=like)
 
 
 def _call_on_rows(
