@@ -41,6 +41,22 @@ def test_a_sweep_that_stops_at_a_standard_error(gpu, tmp_path):
     assert load(tmp_path) == found
 
 
+def test_a_shard_on_each_device_with_a_large_grid(gpu, tmp_path):
+    options = {
+        "parameters": {"coeffs": [1, 1], "noise": 0.2},
+        "statistics": {"both": lambda coeffs, roots: coeffs},
+        "until": {"both": 0.01},
+        "resolution": (1000, 301),
+        "block_size": 200,
+    }
+    for number, device in enumerate([gpu, "cpu"]):
+        scan("noisy", None, 600, device=device, out=tmp_path, shard=(number, 2), **options)
+    expected = scan("noisy", None, 600, **options)
+    assert expected.samples == 512
+    assert_same_counts(load(tmp_path), expected)
+    assert load(tmp_path).root_density == expected.root_density
+
+
 @pytest.mark.parametrize("dtype", ["float64", "complex64"])
 def test_exhaustive_degrees_that_end_in_different_blocks(gpu, dtype):
     options = {"parameters": {"exhaustive": True}, "dtype": dtype, "block_size": 6, "resolution": 3}
@@ -71,7 +87,6 @@ def test_a_users_error_names_its_sample(gpu):
             raise ArithmeticError("no plus sign")
         return linear_root(coeffs)
 
-    with pytest.raises(Exception, match=r"test_experiments_on_a_gpu\.py.*") as caught:
+    with pytest.raises(ValueError, match=r"on_a_gpu\.py, line \d+\), on sample 3 of") as caught:
         scan("littlewood", 1, None, parameters={"exhaustive": True}, method=solver, device=gpu)
-    assert "sample 3 of" in str(caught.value)
     assert isinstance(caught.value.__cause__, ArithmeticError)

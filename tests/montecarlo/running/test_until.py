@@ -154,3 +154,58 @@ def test_an_event_that_has_not_come_yet_does_not_stop_the_scan():
 def test_misuse(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         run(**options)
+
+
+def beyond(limit):
+    """A statistic that has a value only in the samples whose last coefficient is large."""
+
+    def conditional(coeffs, roots):
+        bar = limit if coeffs.shape[1] == 3 else -np.inf
+        return np.where(coeffs[:, -1] > bar, coeffs[:, 0], np.nan)
+
+    return {"x": conditional}
+
+
+def test_a_case_with_no_standard_error_yet_does_not_pass():
+    options = {"statistics": beyond(3.0), "resolution": 0}
+    assert math.isnan(scan("kac", 2, 256, **options).statistics["x"].standard_error)
+    found = scan("kac", [1, 2], None, until={"x": 0.3}, **options)
+    assert all(case.statistics["x"].standard_error <= 0.3 for case in found.cases)
+    assert not found.caveats
+
+
+@pytest.mark.parametrize("degrees", [[2], [1, 2]])
+@pytest.mark.parametrize("shards", [1, 2])
+def test_a_case_that_never_has_a_value_is_given_up_aloud(degrees, shards, tmp_path):
+    options = {"statistics": beyond(np.inf), "resolution": 0, "until": {"x": 0.3}}
+    for number in range(shards):
+        scan("kac", degrees, 10**6, out=tmp_path, shard=(number, shards), **options)
+    found = load(tmp_path)
+    assert (found.samples, found.missing) == (2**16, [])
+    (caveat,) = found.caveats
+    assert "x has too few values for a standard error in degree 2" in caveat
+
+
+def test_a_few_equal_values_among_many_samples_are_not_precise():
+    ones = {"x": lambda coeffs, roots: np.where(coeffs[:, 0] > 2, 1.0, np.nan)}
+    found = run(statistics=ones, until={"x": 0.01})
+    assert found.samples - found.statistics["x"].undefined >= 100
+
+
+def test_parts_with_a_hole_do_not_hide_a_finished_request(tmp_path):
+    stored = {"out": tmp_path, "block_size": 10_000}
+    run(4200, until=None, **stored)
+    run(4608, until={"real_roots": 1e-9}, **stored)
+    (tmp_path / "blocks/000000/256-512.npz").unlink()
+    assert run(4200, until=None, **stored) == load(tmp_path)
+    assert not load(tmp_path).missing
+
+
+def test_a_killed_scan_is_unfinished_beside_the_blocks_of_a_plain_one(tmp_path):
+    stored = {"out": tmp_path, "block_size": 3000}
+    run(3000, until=None, **stored)
+    run(**stored)
+    for path in tmp_path.glob("blocks/*/*.npz"):
+        if path.name not in ("0-3000.npz", "0-256.npz"):
+            path.unlink()
+    assert (load(tmp_path).missing, load(tmp_path).caveats) == ([(3000, 3072)], [])

@@ -13,12 +13,13 @@ from polyspec.montecarlo.configuration import Configuration, ScanCase
 from polyspec.montecarlo.counting.totals import ScanTotals
 from polyspec.montecarlo.sampling.parameters import parameters_as_given
 from polyspec.montecarlo.sampling.regeneration import checked_range
+from polyspec.montecarlo.sampling.sources import MAX_SAMPLES
 from polyspec.montecarlo.store.folder import Store, checked_folder
 from polyspec.montecarlo.store.requests import Request, latest_request
 from polyspec.montecarlo.summaries.caveats import caveats_of_store
 from polyspec.montecarlo.summaries.scan_result import ScanResult
 from polyspec.montecarlo.summaries.summarise import summarise
-from polyspec.montecarlo.summaries.targets import TargetWatch, missed_targets
+from polyspec.montecarlo.summaries.targets import TargetWatch, error_over_target, missed_targets
 
 
 def load(path: str | os.PathLike[str]) -> ScanResult:
@@ -84,7 +85,14 @@ def _read_to_targets(store: Store, request: Request) -> _Contents:
     if watch.is_finished:
         return _Contents(watch.totals, watch.position, missing=[], damaged=[])
     known_to_be_needed = max(checkpoint_after(watch.position), _end_of_blocks(store))
-    return _read_all(store, request._replace(samples=min(request.samples, known_to_be_needed)))
+    end = min(request.samples, known_to_be_needed)
+    contents = _read_all(store, request._replace(samples=end))
+    if contents.missing or end == request.samples:
+        return contents
+    # A scan without `until` has filled the gap, with blocks that reach across checkpoints.
+    if error_over_target(store.configuration, contents.totals, request.until) <= 1:
+        return contents
+    return contents._replace(missing=[range(end, min(request.samples, checkpoint_after(end)))])
 
 
 def _read_all(store: Store, request: Request) -> _Contents:
@@ -94,7 +102,7 @@ def _read_all(store: Store, request: Request) -> _Contents:
     gaps = []
     damaged = []
     next_sample = 0  # every earlier one is either counted or in a gap
-    for block, stored in _read_without_overlap(store):
+    for block, stored in _read_without_overlap(store, request.samples):
         if stored is None:
             damaged.append(store.relative_path_of(block))
             continue
@@ -106,21 +114,29 @@ def _read_all(store: Store, request: Request) -> _Contents:
     return _Contents(totals, count, missing=[gap for gap in gaps if gap], damaged=damaged)
 
 
-def _read_without_overlap(store: Store) -> Iterator[tuple[range, ScanTotals | None]]:
-    """Yield, in order, the blocks that hold the most samples together. A damaged one has None.
+def _read_without_overlap(
+    store: Store, requested: int
+) -> Iterator[tuple[range, ScanTotals | None]]:
+    """Yield, in order, the blocks that hold the most requested samples, and then the most others.
 
-    Blocks overlap where a scan was extended, or was run both with `until` and without.
+    A damaged one has None. Blocks overlap where a scan was extended, or was run both with `until`
+    and without.
     """
     blocks = store.list_blocks()
     starts = [block.start for block in blocks]
     first_after = [bisect.bisect_left(starts, block.stop) for block in blocks]
-    most_from = [0] * (len(blocks) + 1)  # the most samples in the blocks from each onwards
+    # One requested sample outweighs all the others together.
+    worth = [
+        MAX_SAMPLES * len(range(block.start, min(block.stop, requested))) + len(block)
+        for block in blocks
+    ]
+    most_from = [0] * (len(blocks) + 1)  # the most worth in the blocks from each onwards
     for k in reversed(range(len(blocks))):
-        most_from[k] = max(most_from[k + 1], len(blocks[k]) + most_from[first_after[k]])
+        most_from[k] = max(most_from[k + 1], worth[k] + most_from[first_after[k]])
     k = 0
     while k < len(blocks):
         stored = None
-        if len(blocks[k]) + most_from[first_after[k]] == most_from[k]:
+        if worth[k] + most_from[first_after[k]] == most_from[k]:
             stored = store.read(blocks[k])
             yield blocks[k], stored
         k = k + 1 if stored is None else first_after[k]

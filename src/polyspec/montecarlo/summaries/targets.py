@@ -23,6 +23,9 @@ from polyspec.montecarlo.summaries.user_statistics import (
 
 _REAL_ROOTS = "real_roots"
 
+_MOST_SAMPLES_AWAITED = 2**16
+"""A case may never give two values, as when its solver always fails. It holds up a scan so long."""
+
 
 def checked_until(
     until: Mapping[str, float] | None, configuration: Configuration
@@ -47,35 +50,57 @@ def checked_until(
     return targets
 
 
+class _CaseErrors(NamedTuple):
+    """The standard errors of a statistic in one case, for the entries that have one."""
+
+    errors: NDArray[np.float64]
+    most_values: int
+    """The most samples that any entry has a value in."""
+
+
 def largest_standard_error(configuration: Configuration, totals: ScanTotals, name: str) -> float:
-    """Return the largest over a statistic's cases and entries; infinity if none is defined.
+    """Return the largest over a statistic's cases and entries.
+
+    A case in which no entry has one yet counts as infinite, until `_MOST_SAMPLES_AWAITED`.
 
     A standard error of 0 may only mean that a rare event has not come yet. So a statistic that has
-    not varied anywhere gets the error that it would have if one sample had differed by 1.
+    not varied anywhere gets the error that it would have if one value had differed by 1.
     """
-    by_case = [
-        np.ravel(_standard_errors(configuration, case, tally, name))
+    by_case = _errors_by_case(configuration, totals, name)
+    known = [case for case in by_case if case.errors.size]
+    samples = int(totals.tallies[0].counts["status"].sum())
+    if len(known) < len(by_case) and samples < _MOST_SAMPLES_AWAITED:
+        return math.inf
+    if not known:
+        return 0.0
+    largest = max(float(case.errors.max()) for case in known)
+    return largest or 1 / max(case.most_values for case in known)
+
+
+def _errors_by_case(
+    configuration: Configuration, totals: ScanTotals, name: str
+) -> list[_CaseErrors]:
+    return [
+        _case_errors(configuration, case, tally, name)
         for case, tally in zip(configuration.cases, totals.tallies, strict=True)
     ]
-    errors = np.concatenate(by_case)
-    defined = errors[~np.isnan(errors)]
-    if defined.size == 0:
-        return math.inf
-    if not defined.any():
-        return 1 / max(tally.solved for tally in totals.tallies)
-    return float(defined.max())
 
 
-def _standard_errors(
+def _case_errors(
     configuration: Configuration, case: ScanCase, tally: Tally, name: str
-) -> float | NDArray[Any]:
+) -> _CaseErrors:
     """Return those of a statistic's means. For a histogram, that is the mean count in a sample."""
+    errors: float | NDArray[Any]
+    most_values = tally.solved
     if name == _REAL_ROOTS:
-        return RealRootCounts.of(tally, expected=None).standard_error
-    statistic = statistic_of(configuration, case, tally, name)
-    if isinstance(statistic, HistogramCounts):
-        return statistic.standard_error / max(1, statistic.samples)
-    return cast(UserDistribution | VectorMoments, statistic).standard_error
+        errors = RealRootCounts.of(tally, expected=None).standard_error
+    elif isinstance(statistic := statistic_of(configuration, case, tally, name), HistogramCounts):
+        errors = statistic.standard_error / max(1, statistic.samples)
+    else:
+        errors = cast(UserDistribution | VectorMoments, statistic).standard_error
+        most_values -= int(np.min(statistic.undefined, initial=tally.solved))
+    flat = np.ravel(errors)
+    return _CaseErrors(flat[~np.isnan(flat)], most_values)
 
 
 def error_over_target(
@@ -91,12 +116,27 @@ def error_over_target(
 def missed_targets(
     configuration: Configuration, totals: ScanTotals, until: dict[str, float]
 ) -> list[str]:
-    """Return a caveat for each standard error that is above its target."""
-    return [
-        f"The samples ran out before the standard error of {name} was known to be {target:g}."
-        for name, target in until.items()
-        if largest_standard_error(configuration, totals, name) > target
-    ]
+    """Return a caveat for each standard error that is above its target, or is not known."""
+    caveats = []
+    for name, target in until.items():
+        if largest_standard_error(configuration, totals, name) > target:
+            caveats.append(
+                f"The samples ran out before the standard error of {name} was known to be "
+                f"{target:g}."
+            )
+            continue
+        by_case = zip(
+            configuration.cases, _errors_by_case(configuration, totals, name), strict=True
+        )
+        unknown = [case for case, found in by_case if not found.errors.size]
+        if unknown:
+            first = f"{configuration.describe_samples(unknown[0])}, method {unknown[0].method}"
+            others = f" and {len(unknown) - 1} more" if len(unknown) > 1 else ""
+            caveats.append(
+                f"The statistic {name} has too few values for a standard error in {first}"
+                f"{others}, so until left that out."
+            )
+    return caveats
 
 
 class _Stage(NamedTuple):
