@@ -46,10 +46,10 @@ def lose_probes(folder):
 @pytest.fixture
 def hidden(monkeypatch):
     """Set a number that no fingerprint sees, and that `HIDDEN` reads."""
-    return lambda value: monkeypatch.setenv("POLYSPEC_TEST_NUMBER", repr(value))
+    return lambda value: monkeypatch.setattr(sys, "hidden_number", value, raising=False)
 
 
-HIDDEN = "float(__import__('os').environ['POLYSPEC_TEST_NUMBER'])"
+HIDDEN = "__import__('sys').hidden_number"
 
 
 @pytest.fixture
@@ -240,6 +240,73 @@ def test_a_new_python_compares_values_and_then_its_own_code(tmp_path, monkeypatc
     run(tmp_path, cell("f = lambda c, z: (R > abs(z)).sum(1)", R=0.5))
     with pytest.raises(ValueError, match=r"\(in its code\)"):
         run(tmp_path, inside(0.5))
+
+
+RARE = "import os, pathlib\nf = lambda c, z: abs(c[:, 0]) > float(%s)"
+"""No probe row tells a limit of 2.9 from 3.3."""
+
+
+def test_a_new_python_does_not_hide_a_rare_edit(tmp_path, monkeypatch):
+    run(tmp_path, cell(RARE % 2.9))
+    monkeypatch.setattr(checking, "PYTHON", "another")
+    with pytest.raises(ValueError, match="inside no longer gives what is stored"):
+        run(tmp_path, cell(RARE % 3.3))
+    assert run(tmp_path, cell(RARE % 2.9)).caveats == []
+
+
+def test_a_rare_change_in_the_environment(tmp_path, monkeypatch):
+    function = cell(RARE % "os.environ['LIMIT']")
+    monkeypatch.setenv("LIMIT", "2.9")
+    run(tmp_path, function)
+    monkeypatch.setenv("LIMIT", "3.3")
+    with pytest.raises(ValueError, match=r"inside has changed \(in \$LIMIT\)"):
+        run(tmp_path, function)
+
+
+@pytest.mark.parametrize("reading", ["np.loadtxt(P)", "pathlib.Path(D, 'limit').read_text()"])
+def test_a_rare_change_in_a_file_that_a_statistic_reads(tmp_path, reading, too_large):
+    path = tmp_path / "limit"
+    function = cell(RARE % reading, P=path, D=str(tmp_path))
+    path.write_text("2.9")
+    run(tmp_path / "run", function)
+    path.write_text("3.3")
+    with pytest.raises(ValueError, match=r"inside has changed \(in the file .*limit\)"):
+        run(tmp_path / "run", function)
+
+
+def test_a_rare_change_in_a_file_that_an_ensemble_is_given(tmp_path, too_large):
+    ensemble = cell("f = lambda rng, n, d, path: rng.random((n, d + 1)).clip(np.load(path))")
+    path = str(tmp_path / "floor.npy")
+    np.save(path, 1e-7)
+    run(tmp_path / "run", inside(1), ensemble=ensemble, parameters={"path": path})
+    np.save(path, 1e-6)
+    with pytest.raises(ValueError, match=r"ensemble .* has changed \(in the file .*floor"):
+        run(tmp_path / "run", inside(1), ensemble=ensemble, parameters={"path": path})
+
+
+def test_a_jobs_number_and_log_do_not_stop_a_large_store(tmp_path, monkeypatch, too_large):
+    source = """
+import os
+def f(c, z):
+    if len(c) > 200:
+        with open(LOG, "a") as log:
+            print(os.environ["JOB"], file=log)
+    return c[:, 0]
+"""
+    function = cell(source, LOG=str(tmp_path / "log"))
+    for job in range(3):
+        monkeypatch.setenv("JOB", str(job))
+        result = run(tmp_path / "run", function, samples=1500, shard=f"{job}/3")
+    assert (result.missing, result.caveats) == ([], [])
+
+
+@pytest.mark.parametrize("flag", ["STOP", "state['stop'] and len(c) > 0", "0 < STOP or len(c) < 0"])
+def test_a_flag_that_only_raises_does_not_stop_a_large_store(tmp_path, flag, too_large):
+    source = f"def f(c, z):\n if {flag}: raise OSError\n return c[:, 0] > state['limit']"
+    run(tmp_path, cell(source, STOP=0, state={"stop": 0, "limit": 5}))
+    assert run(tmp_path, cell(source, STOP=False, state={"stop": None, "limit": 5})).caveats == []
+    with pytest.raises(ValueError, match=r"changed \(in state\['limit'\]\)"):
+        run(tmp_path, cell(source, STOP=False, state={"stop": None, "limit": 6}))
 
 
 def test_counters_and_random_numbers_do_not_stop_a_large_store(tmp_path, too_large):

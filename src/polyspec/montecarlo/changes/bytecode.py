@@ -1,13 +1,15 @@
 """Reading a function's bytecode, which exists even where its source does not, as in a notebook."""
 
 import dis
-import hashlib
 import inspect
+import itertools
 import re
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from types import CodeType
+
+from polyspec.montecarlo.changes.plain_values import digest
 
 PYTHON = f"{sys.implementation.name} {sys.version.split()[0]} O{sys.flags.optimize}"
 """Digests of code can be compared only where this is the same. Change it if `_digest` changes."""
@@ -19,6 +21,7 @@ _LAYOUT = ("NOP", "EXTENDED_ARG", "RESUME", "PUSH_NULL", "NOT_TAKEN")
 """Instructions that come and go with line breaks, docstrings, and how a module was imported."""
 
 _PLAIN_JUMPS = ("JUMP_FORWARD", "JUMP_BACKWARD")
+_STATEMENT_ENDS = ("STORE", "DELETE", "POP_TOP", "RETURN", "RAISE", "YIELD", *_PLAIN_JUMPS)
 _GLOBAL_LOADS = ("LOAD_GLOBAL", "LOAD_NAME")
 _ATTRIBUTE_LOADS = ("LOAD_ATTR", "LOAD_METHOD")
 _ITEM_STORES = ("STORE_SUBSCR", "STORE_SLICE", "DELETE_SUBSCR")
@@ -34,6 +37,8 @@ class Names:
     """Attributes, and keys of dictionaries."""
     variables: set[str] = field(default_factory=set)
     """Arguments, and the variables of enclosing functions."""
+    rebound: set[str] = field(default_factory=set)
+    """Those of any kind that are assigned, and not only changed in place."""
 
 
 @dataclass
@@ -44,7 +49,11 @@ class CodeSummary:
     read: Names = field(default_factory=Names)
     written: Names = field(default_factory=Names)
     """What it assigns or adds to, such as counters and caches."""
+    in_guards: set[str] = field(default_factory=set)
+    """The names and strings in statements such as ``if time() > deadline: raise ...``."""
+    outside_guards: set[str] = field(default_factory=set)
     imports: set[str] = field(default_factory=set)
+    strings: set[str] = field(default_factory=set)
 
 
 def summarise_code(code: CodeType) -> CodeSummary:
@@ -54,10 +63,15 @@ def summarise_code(code: CodeType) -> CodeSummary:
         parameters = each.co_varnames[: each.co_argcount + each.co_kwonlyargcount]
         summary.read.members.update(parameters)  # keys too, in a call with **
         instructions = _instructions(each)
+        guards = set(_guard_positions(instructions))
         for k, instruction in enumerate(instructions):
             _note_read(summary, instruction)
+            names = summary.in_guards if k in guards else summary.outside_guards
+            names.update(_strings_in(instruction))
             if each.co_name not in CONSTRUCTORS:
                 _note_written(summary.written, instructions, k)
+    # To assign an argument, as in `r = float(r)`, leaves its default as it was.
+    summary.written.variables -= summary.written.rebound & set(code.co_cellvars)
     return summary
 
 
@@ -76,12 +90,17 @@ def _digest(code: CodeType) -> str:
     instructions = _instructions(code)
     steps: list[object] = []
     step_at = {}
+    # Local variables go by the order in which they appear, so that one may be renamed.
+    arguments = inspect.getargs(code)
+    local_slots: dict[str, object] = {name: name for name in arguments.args}
+    local_slots |= {name: name for name in (arguments.varargs, arguments.varkw) if name}
     for instruction in instructions:
         step_at[instruction.offset] = len(steps)
         if "FAST" in instruction.opname:  # two on one line may be fused
             operations = re.findall("LOAD|STORE|DELETE", instruction.opname)
             names = instruction.argval if len(operations) > 1 else [instruction.argval]
-            steps += zip(operations, names, strict=True)
+            slots = [local_slots.setdefault(name, len(local_slots)) for name in names]
+            steps += zip(operations, slots, strict=True)
         elif instruction.opname == "STORE_NAME" and instruction.argval.startswith("__"):
             steps.pop()  # the docstring, line or module of a class
         elif instruction.opcode in dis.hasjrel:
@@ -95,7 +114,7 @@ def _digest(code: CodeType) -> str:
             steps[k] = (operation, step_at[_destination(step, instructions).offset])
     takes_more = code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)
     signature = [code.co_varnames[: code.co_argcount], takes_more]
-    return hashlib.sha256(repr([signature, steps]).encode()).hexdigest()
+    return digest([signature, steps])
 
 
 def _destination(jump: dis.Instruction, instructions: list[dis.Instruction]) -> dis.Instruction:
@@ -124,8 +143,26 @@ def _note_read(summary: CodeSummary, instruction: dis.Instruction) -> None:
     elif instruction.opname in (*_ATTRIBUTE_LOADS, "IMPORT_FROM"):
         summary.read.members.add(argument)
     elif instruction.opname == "LOAD_CONST":
-        constants = argument if isinstance(argument, tuple | frozenset) else [argument]
-        summary.read.members.update(each for each in constants if isinstance(each, str))
+        summary.strings.update(_strings_in(instruction))
+
+
+def _strings_in(instruction: dis.Instruction) -> list[str]:
+    argument = instruction.argval
+    values = argument if isinstance(argument, tuple | frozenset) else [argument]
+    return [each for each in values if isinstance(each, str)]
+
+
+def _guard_positions(instructions: list[dis.Instruction]) -> Iterator[int]:
+    """Yield the positions of the instructions that only decide whether to raise, and what."""
+    for end, (last, following) in enumerate(itertools.pairwise(instructions)):
+        if last.opname != "RAISE_VARARGS":
+            continue
+        for k in reversed(range(end)):
+            each = instructions[k]
+            leaves = each.opcode in dis.hasjrel and each.argval > following.offset
+            if leaves or each.opname.startswith(_STATEMENT_ENDS):
+                break
+            yield k
 
 
 def _note_written(written: Names, instructions: list[dis.Instruction], k: int) -> None:
@@ -140,6 +177,8 @@ def _note_written(written: Names, instructions: list[dis.Instruction], k: int) -
     if target is None:
         return
     name = target.argval[-1] if "FAST_LOAD" in target.opname else target.argval
+    if target is instructions[k]:
+        written.rebound.add(name)
     if "GLOBAL" in target.opname:
         written.globals.add(name)
     elif "FAST" in target.opname or "DEREF" in target.opname:

@@ -16,6 +16,7 @@ from polyspec.montecarlo import user_code
 from polyspec.montecarlo.changes import subjects, version_1
 from polyspec.montecarlo.changes.bytecode import PYTHON
 from polyspec.montecarlo.changes.fingerprints import (
+    INCIDENTAL,
     differing_parts,
     fingerprint_of,
     without_volatile,
@@ -35,6 +36,15 @@ _Findings: TypeAlias = dict[str, str]
 _MIXED = "The results may mix two versions"
 _MAX_NAMED_PARTS = 4
 _READ_ONLY = (errno.EROFS, errno.EACCES, errno.EPERM)
+
+
+class _Suspicions(NamedTuple):
+    """What may have changed, and so is computed again."""
+
+    edits: _Findings
+    """These stop the scan unless every stored block clears them."""
+    doubts: _Findings
+    """These stop it only if a block differs: a new Python, an incidental part, or no record."""
 
 
 class _Inspection(NamedTuple):
@@ -86,16 +96,17 @@ def _check_once(
     old = probe_files.read_record(store, last)
     now = executor.call(_inspect, runner, None if old is None else old.probes)
     changes = _proven_changes(store, runner, old, now, data_digest)
-    edits = _suspected_changes(store, runner, old, now)
-    if old is not None and now.python in old.fingerprints and not (changes or edits):
+    edits, doubts = _suspected_changes(store, runner, old, now)
+    if old is not None and now.python in old.fingerprints and not (changes or edits or doubts):
         return last
 
     blocks = store.list_blocks()
     stale = {subject: edits.get(subject, clause) for subject, clause in changes.items() if blocks}
     unproven = {subject: clause for subject, clause in edits.items() if subject not in changes}
-    if blocks and (unproven or old is None) and (allow_changes or not stale):
+    unclear = {subject: clause for subject, clause in doubts.items() if subject not in changes}
+    if blocks and (unproven or unclear) and (allow_changes or not stale):
         recomputation = Recomputation(store, runner, executor, blocks, set(unproven))
-        stale = _recompute(recomputation, unproven, has_probes=old is not None) | stale
+        stale = _recompute(recomputation, unproven, unclear, has_probes=old is not None) | stale
     if stale and not allow_changes:
         raise ValueError(
             f"{store.folder} holds the results of other code or data: {'; '.join(stale.values())}. "
@@ -109,7 +120,7 @@ def _check_once(
         caveats=caveats + [f"{_MIXED}: {clause}." for clause in stale.values()],
     )
     fingerprints = {now.python: now.fingerprints}
-    if old is not None and (changes or edits):
+    if old is not None and (changes or edits or stale or now.python in old.fingerprints):
         now = executor.call(_inspect, runner, None)
         fingerprints = {now.python: now.fingerprints}
     elif old is not None:  # only the version of Python is new
@@ -137,12 +148,13 @@ def _add_record(
 def _inspect(runner: PieceRunner, probes: Probes | None) -> _Inspection:
     """Run the functions on the store's probes, or else take new ones."""
     functions = subjects.functions(runner)
-    before = {subject: fingerprint_of(function) for subject, function in functions.items()}
+    texts = subjects.texts(runner)
+    before = {subject: fingerprint_of(function, texts) for subject, function in functions.items()}
     changed = set() if probes is None else changed_behaviour(runner, probes)
     if probes is None:
         probes = take_probes(runner)
     fingerprints = {
-        subject: without_volatile(before[subject], fingerprint_of(function))
+        subject: without_volatile(before[subject], fingerprint_of(function, texts))
         for subject, function in functions.items()
     }
     return _Inspection(PYTHON, fingerprints, probes, changed)
@@ -176,32 +188,35 @@ def _proven_changes(
 
 def _suspected_changes(
     store: Store, runner: PieceRunner, old: Record | None, now: _Inspection
-) -> _Findings:
-    parts: dict[str, list[str]] = {}
+) -> _Suspicions:
     if old is None:
-        recorded = store.configuration.fingerprint
-        for name in version_1.rebound_statistics(runner, recorded):
-            parts[subjects.statistic(name)] = ["its bound arguments"]
-        if version_1.samples_differ(runner, recorded):
-            parts[subjects.samples(runner)] = ["its first samples"]
+        parts = version_1.differing_parts(runner, store.configuration.fingerprint)
+        unknown = subjects.everything(runner)
     else:
         same_python = now.python in old.fingerprints
         stored = old.fingerprints[now.python if same_python else next(iter(old.fingerprints))]
-        for subject in now.fingerprints.keys() & stored.keys():
-            new = now.fingerprints[subject]
-            parts[subject] = differing_parts(stored[subject], new, same_python=same_python)
-    return {
-        subject: f"{subject} has changed (in {', '.join(names[:_MAX_NAMED_PARTS])})"
-        for subject, names in sorted(parts.items())
-        if names
-    }
+        parts = {
+            subject: differing_parts(stored[subject], new, same_python=same_python)
+            for subject, new in now.fingerprints.items()
+            if subject in stored
+        }
+        unknown = set() if same_python else set(now.fingerprints)
+    found = _Suspicions({}, {each: f"{each} no longer gives what is stored" for each in unknown})
+    for subject, names in sorted(parts.items()):
+        if names:
+            is_doubt = all(name.startswith(INCIDENTAL) for name in names)
+            findings = found.doubts if is_doubt else found.edits
+            findings[subject] = f"{subject} has changed (in {', '.join(names[:_MAX_NAMED_PARTS])})"
+    return found
 
 
-def _recompute(recomputation: Recomputation, edits: _Findings, *, has_probes: bool) -> _Findings:
+def _recompute(
+    recomputation: Recomputation, edits: _Findings, doubts: _Findings, *, has_probes: bool
+) -> _Findings:
     """Return the changes that the stored samples show, and the edits that they cannot clear."""
     runner = recomputation.runner
     statistics = set(map(subjects.statistic, runner.user_statistics))
-    wanted = set(edits) if has_probes else subjects.everything(runner)
+    wanted = {*edits, *doubts}
     if wanted - statistics:  # other samples or roots may show only in a statistic
         wanted |= statistics
     try:
@@ -211,9 +226,8 @@ def _recompute(recomputation: Recomputation, edits: _Findings, *, has_probes: bo
     except ValueError as error:
         return edits | {"error": f"the stored samples now fail: {user_code.printable(str(error))}"}
     if verdict.differing:
-        # With probes, whatever differs does so because of the edits.
-        others = [] if has_probes else sorted(verdict.differing - edits.keys())
-        return edits | {subject: f"{subject} no longer gives what is stored" for subject in others}
+        shown = {each: doubts[each] for each in sorted(verdict.differing & doubts.keys())}
+        return (shown | edits) or doubts
     if verdict.is_complete:
         return {}
     return {

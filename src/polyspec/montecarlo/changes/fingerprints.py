@@ -2,52 +2,58 @@
 
 Libraries are only named. Of a module, an object or a dictionary of options, only the members that
 the code names are taken, so `args.radius` counts and `args.shard` does not. What the code itself
-writes to is left out.
+writes to is left out. Its strings may name environment variables and files, which count too.
 """
 
 import collections
 import contextlib
-import enum
 import functools
-import hashlib
+import gc
 import inspect
-import math
-import numbers
+import itertools
+import os
+import re
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import PurePath
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
-import array_api_compat
 import numpy as np
 
-from polyspec._core.host import to_host
 from polyspec.montecarlo import user_code
 from polyspec.montecarlo.changes.bytecode import CONSTRUCTORS, CodeSummary, Names, summarise_code
+from polyspec.montecarlo.changes.plain_values import (
+    array_part,
+    digest,
+    file_part,
+    key_text,
+    plain_part,
+)
 from polyspec.montecarlo.store.probe_files import Fingerprint, Part
 
 _CODE = "code "
 """Starts the text of a part that depends on the version of Python."""
 
-_ROUNDING_UNITS = 16
-"""A number that a script computes may differ by this many eps on another machine."""
+_FLAG = "the flag "
+_VARIABLE = "$"
+_WRITABLE_FILE = "the writable file "
 
-_AGREEING_DIGITS = 0.8
-"""The share of an array's digits that must agree, since LAPACK may have computed it."""
+INCIDENTAL = (_FLAG, _VARIABLE, _WRITABLE_FILE)
+"""Start the descriptions of parts that often differ harmlessly: a deadline, a job, a log."""
 
 # These bound the time and the size of a fingerprint.
 _MAX_PARTS = 4096
 _MAX_ITEMS = 256
 _MAX_LISTED_VALUES = 2**17
-_MAX_ARRAY_ENTRIES = 2**24
 _MAX_PASSES = 8
-_DIGEST_DIGITS = 16
+_MAX_FOLDERS = 8
 
 _LIBRARIES = ("polyspec", "numpy", "scipy", "cupy", "torch", "jax", "mpmath", "sympy", "flint")
 """These are not the user's, even when a scan is given one of their functions."""
 
-_HELD_BY_LIBRARIES = ("py_func", "pyfunc", "operation", "code", "coef", "args", "kwds")
+_HELD_BY_LIBRARIES = ("py_func", "pyfunc", "operation", "code", "coef", "c", "args", "kwds")
 """Where Numba and NumPy keep a function, CuPy a kernel, and NumPy and SciPy some parameters."""
 
 _IMPLICIT_METHODS = frozenset(
@@ -55,14 +61,26 @@ _IMPLICIT_METHODS = frozenset(
     for name in ("call", "getitem", "getattr", "iter", "abs", "add", "sub", "mul", "truediv", "pow")
 )
 
+# Code with one of these names may reach what it does not name itself.
+_READS_ALL_KEYS = frozenset(["values", "items", "keys"])
+_READS_ALL_ATTRIBUTES = frozenset(["vars", "__dict__", "asdict", "astuple", "model_dump"])
+_READS_GLOBALS = frozenset(["globals", "eval", "exec"])
+_READS_ENVIRONMENT = frozenset(["environ", "getenv"])
+_READS_FILES = re.compile("open|load.*|read.*|fromfile|genfromtxt|memmap")
+_WRITES_FILES = frozenset(["write", "write_text", "write_bytes", "save", "savetxt", "unlink"])
+_WRITING_MODES = frozenset(["w", "wb", "a", "ab", "a+", "r+"])
+
 _IS_DEFINED_IN_PYTHON = 1 << 9
 """CPython's flag for a heap type."""
 
-_PRINTABLE = (type(None), bool, str, bytes, range, slice, PurePath, np.dtype, numbers.Number)
 
+def fingerprint_of(
+    function: user_code.UserFunction, texts: Collection[str] = ()
+) -> dict[str, Part]:
+    """Describe each part of a function under a label, such as ``helper/R``. It never raises.
 
-def fingerprint_of(function: user_code.UserFunction) -> dict[str, Part]:
-    """Describe each part of a function under a label, such as ``helper/R``. It never raises."""
+    `texts` are the strings that it is called with, which may name files.
+    """
     function = user_code.resolve(function)
     package = user_code.name_of(function).partition(":")[0].partition(".")[0]
     is_library = package in _LIBRARIES or package in sys.stdlib_module_names
@@ -71,16 +89,15 @@ def fingerprint_of(function: user_code.UserFunction) -> dict[str, Part]:
         summarise=functools.cache(summarise_code),
     )
     # The names decide which members are followed, and those lead to more code with more names.
-    walk = _Walk(context, read=set(), written=Names())
+    walk = _Walk(context, _Mentions())
     for _ in range(_MAX_PASSES):
         walk.visit_all(function)
-        if (walk.found_read, walk.found_written) == (walk.read, walk.written):
+        walk.found.strings.update(texts)
+        parts = walk.parts
+        if walk.found == walk.known:
             break
-        last = walk
-        walk = _Walk(context, walk.found_read, walk.found_written)
-    else:
-        walk = last
-    return walk.parts
+        walk = _Walk(context, walk.found)
+    return parts
 
 
 def without_volatile(before: dict[str, Part], after: dict[str, Part]) -> Fingerprint:
@@ -97,11 +114,14 @@ def differing_parts(old: Fingerprint, new: Fingerprint, *, same_python: bool) ->
     descriptions = []
     for label in _differing_labels(first, second):
         texts = [parts[label].text for parts in (first, second) if label in parts]
-        is_code = all(text.startswith(_CODE) for text in texts)
+        is_flag = all(text.startswith(_FLAG) for text in texts)
+        is_code = all(text.removeprefix(_FLAG).startswith(_CODE) for text in texts)
         if same_python or (len(texts) == 2 and not is_code):
-            name = label.rpartition("/")[2].removesuffix(".__wrapped__").lstrip(".")
+            name = label.rpartition("/")[2] if label.startswith(("/", ".")) else label
+            name = name.removesuffix(".__wrapped__").lstrip(".")
             code = f"the code of {name}" if name else "its code"
-            descriptions.append(code if is_code else name or "its kind")
+            described = code if is_code else name or "its kind"
+            descriptions.append(_FLAG + name if is_flag else described)
     return list(dict.fromkeys(descriptions))
 
 
@@ -131,14 +151,57 @@ class _Context(NamedTuple):
     summarise: Callable[[CodeType], CodeSummary]
 
 
+@dataclass
+class _Mentions:
+    """The names in all the code that a function leads to."""
+
+    members: set[str] = field(default_factory=set)
+    globals: set[str] = field(default_factory=set)
+    strings: set[str] = field(default_factory=set)
+    """Also those that the code holds as values."""
+    written: Names = field(default_factory=Names)
+    in_guards: set[str] = field(default_factory=set)
+    outside_guards: set[str] = field(default_factory=set)
+
+    def add(self, code: CodeSummary) -> None:
+        self.members |= code.read.members
+        self.globals |= code.read.globals
+        self.strings |= code.strings
+        self.written.members |= code.written.members
+        self.written.globals |= code.written.globals
+        self.written.rebound |= code.written.rebound
+        self.in_guards |= code.in_guards
+        self.outside_guards |= code.outside_guards
+
+    def is_flag(self, label: str) -> bool:
+        """Tell whether a part is read only to decide whether to raise."""
+        name = re.split(r"\W+", label.rstrip("']"))[-1]
+        return name in self.in_guards and name not in self.outside_guards
+
+    def include(self, names: frozenset[str]) -> bool:
+        return not (names.isdisjoint(self.members) and names.isdisjoint(self.globals))
+
+    def among(self, keys: Iterable[Any]) -> set[str]:
+        """Return the keys that are named, or that a string may begin, as in ``f"r{k}"``."""
+        return {
+            key
+            for key in keys
+            if isinstance(key, str)
+            and (key in self.members or not self.strings.isdisjoint(_stems(key)))
+        }
+
+
+def _stems(key: str) -> list[str]:
+    """Return "r_10", "r_" and "r" for "r_10"."""
+    return [key, *(key[: end.start()] for end in re.finditer(r"(?<=.)[\d_]|(?<=_).", key))]
+
+
 class _Walk:
     """One pass over a function's parts, given the names that the pass before it found."""
 
-    def __init__(self, context: _Context, read: set[str], written: Names) -> None:
-        self.read = read
-        self.written = written
-        self.found_read: set[str] = set()
-        self.found_written = Names()
+    def __init__(self, context: _Context, known: _Mentions) -> None:
+        self.known = known
+        self.found = _Mentions()
         self.parts: dict[str, Part] = {}
         self._context = context
         self._waiting: collections.deque[tuple[str, object]] = collections.deque()
@@ -147,13 +210,33 @@ class _Walk:
     def visit_all(self, function: object) -> None:
         """Describe the nearest parts first, in case there are too many."""
         self._waiting.append(("", function))
+        self._add_environment_and_files()
         while self._waiting and len(self.parts) < _MAX_PARTS:
             label, value = self._waiting.popleft()
             try:
-                part = _plain_part(value) or self._visit(label, value)
+                if isinstance(value, str | PurePath):
+                    self.found.strings.add(str(value))
+                part = plain_part(value) or self._visit(label, value)
             except Exception:  # a user's object may raise anything when it is looked at
                 part = Part("unreadable")
+            if self.known.is_flag(label):
+                part = part._replace(text=_FLAG + part.text)
             self.parts[user_code.printable(label)] = part
+
+    def _add_environment_and_files(self) -> None:
+        known = self.known
+        if known.include(_READS_ENVIRONMENT):
+            for name in sorted(known.strings & os.environ.keys()):
+                self.parts[_VARIABLE + user_code.printable(name)] = Part(digest(os.environ[name]))
+        if any(map(_READS_FILES.fullmatch, known.members | known.globals)):
+            may_write = known.include(_WRITES_FILES) or known.strings & _WRITING_MODES
+            kind = _WRITABLE_FILE if may_write else "the file "
+            folders = ["", *sorted(filter(os.path.isdir, known.strings))[:_MAX_FOLDERS]]
+            for folder, name in itertools.product(folders, sorted(known.strings)):
+                path = os.path.join(folder, name)
+                if os.path.isfile(path):
+                    with contextlib.suppress(OSError, ValueError, EOFError):
+                        self.parts[kind + user_code.printable(path)] = file_part(path)
 
     def _follow(self, form: str, label: str, members: Mapping[Any, object]) -> None:
         self._waiting.extend((label + form.format(key), members[key]) for key in sorted(members))
@@ -182,66 +265,84 @@ class _Walk:
 
     def _visit_items(self, label: str, values: Any) -> Part:
         is_set = isinstance(values, set | frozenset)
-        items = sorted(values, key=_key_text) if is_set else list(values)
+        items = sorted(values, key=key_text) if is_set else list(values)
         self._follow("[{}]", label, dict(enumerate(items[:_MAX_ITEMS])))
         rest = items[_MAX_ITEMS :: 1 + len(items) // _MAX_LISTED_VALUES]
         if rest and all(isinstance(item, float | complex) for item in rest):
-            return _array_part(np.array(rest))
-        return Part(_digest([len(items), *map(_key_text, rest)]))
+            return array_part(np.array(rest))
+        return Part(digest([len(items), *map(key_text, rest)]))
 
     def _visit_dictionary(self, label: str, values: Mapping[Any, object]) -> Part:
-        if named := self.read & values.keys():
+        named = self.known.among(values)
+        has_only_names = all(type(key) is str for key in values)
+        if named and has_only_names and not self.known.include(_READS_ALL_KEYS):
             self._follow("[{!r}]", label, self._unwritten(values, named))
-        elif all(type(key) is str for key in values) and len(values) <= _MAX_ITEMS:
+        elif has_only_names and len(values) <= _MAX_ITEMS:
             self._follow("[{!r}]", label, self._unwritten(values, values))
         else:
-            keys = sorted(values, key=_key_text)
+            keys = sorted(values, key=key_text)
             self._follow(".{}()", label, {"keys": keys, "values": [values[key] for key in keys]})
         return Part("dictionary")
 
     def _unwritten(self, values: Mapping[str, object], names: Iterable[str]) -> dict[str, object]:
-        return {name: values[name] for name in names if name not in self.written.members}
+        return self._settings({name: values[name] for name in names}, self.known.written.members)
+
+    def _settings(self, values: dict[str, object], written: set[str]) -> dict[str, object]:
+        """Leave out the counters and caches among some values, but not settings kept in them."""
+        settings = {}
+        for name, value in values.items():
+            if name not in written or isinstance(value, ModuleType):
+                settings[name] = value
+            elif isinstance(value, dict):
+                for key in self.known.among(value) - self.known.written.members:
+                    settings[f"{name}[{key!r}]"] = value[key]
+            elif self._is_users(type(value)) and name not in self.known.written.rebound:
+                settings[name] = value
+        return settings
 
     def _visit_function(self, label: str, function: FunctionType) -> Part:
         code = self._context.summarise(function.__code__)
-        self.found_read |= code.read.members
-        self.found_written.members |= code.written.members
-        self.found_written.globals |= code.written.globals
+        self.found.add(code)
         variables = _closure_of(function) | _defaults_of(function)
-        values = {name: variables[name] for name in variables.keys() - code.written.variables}
-        for name in (code.read.globals & function.__globals__.keys()) - self.written.globals:
-            if not name.startswith("__"):
-                values[name] = function.__globals__[name]
+        values = self._settings(variables, code.written.variables)
+        values |= self._settings(self._globals_of(function, code), self.known.written.globals)
         for name in code.imports:  # which may be relative
             for module in (name, f"{function.__globals__.get('__package__')}.{name}".rstrip(".")):
                 if module in sys.modules and self._is_users_module(module):
                     values[module] = sys.modules[module]
         self._follow("/{}", label, values)
-        self._follow(
-            ".{}", label, self._unwritten(vars(function), self.read & vars(function).keys())
-        )
-        return Part(_CODE + code.digest[:_DIGEST_DIGITS])
+        attributes = vars(function)
+        self._follow(".{}", label, self._unwritten(attributes, self.known.among(attributes)))
+        return Part(_CODE + code.digest)
+
+    def _globals_of(self, function: FunctionType, code: CodeSummary) -> dict[str, object]:
+        names = set(code.read.globals)
+        if names & _READS_GLOBALS:
+            names.update(re.findall(r"\w+", " ".join(self.known.strings)))
+        names &= function.__globals__.keys()
+        return {name: function.__globals__[name] for name in names if not name.startswith("__")}
 
     def _visit_object(self, label: str, value: Any) -> Part:
         """Describe a module, a class or an instance by the members that the code names."""
         is_class = isinstance(value, type)
         classes = [c for c in (value if is_class else type(value)).__mro__ if self._is_users(c)]
         members = {} if is_class else dict(getattr(value, "__dict__", {}))
+        wanted = {"__wrapped__", *_IMPLICIT_METHODS, *(CONSTRUCTORS if is_class else ())}
+        if self.known.include(_READS_ALL_ATTRIBUTES) and not isinstance(value, ModuleType):
+            wanted |= {*members, *getattr(value, "__slots__", ())}
         for users_class in classes:
             for name, member in vars(users_class).items():
                 if inspect.ismemberdescriptor(member):  # a slot
                     members[name] = getattr(value, name, None) if not is_class else None
                 elif isinstance(member, functools.cached_property) or name not in members:
                     members[name] = member
-        wanted = (
-            {"__wrapped__"} | self.read | _IMPLICIT_METHODS | set(CONSTRUCTORS if is_class else ())
-        )
+        wanted |= self.known.among(members)
         if isinstance(value, ModuleType):
-            wanted -= self.written.globals
+            members = self._settings(members, self.known.written.globals)
         elif not (classes or is_class):
-            held = [name for name in _HELD_BY_LIBRARIES if hasattr(value, name)]
-            members |= {name: getattr(value, name) for name in held}
-            wanted |= set(held)
+            held = _held_by_library(value, members)
+            members |= held
+            wanted |= held.keys()
         self._follow(".{}", label, self._unwritten(members, wanted & members.keys()))
         if classes or isinstance(value, ModuleType):
             return Part("own")
@@ -295,6 +396,18 @@ def _held_by_wrapper(value: object) -> dict[str, object] | None:
     return None
 
 
+def _held_by_library(value: object, attributes: dict[str, object]) -> dict[str, object]:
+    """Return the functions and numbers that a library's object, such as a spline, was given."""
+    if isinstance(value, np.ufunc):  # from `frompyfunc`
+        return dict(
+            zip(["pyfunc"], filter(inspect.isfunction, gc.get_referents(value)), strict=False)
+        )
+    public = {name: each for name, each in attributes.items() if not name.startswith("_")}
+    arrays = {name: each for name, each in public.items() if isinstance(each, np.ndarray)}
+    held = [name for name in _HELD_BY_LIBRARIES if hasattr(value, name)]
+    return arrays | {name: getattr(value, name) for name in held}
+
+
 def _closure_of(function: FunctionType) -> dict[str, object]:
     values = {}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
@@ -307,60 +420,3 @@ def _defaults_of(function: FunctionType) -> dict[str, object]:
     names = function.__code__.co_varnames[: function.__code__.co_argcount]
     last_first = zip(reversed(names), reversed(function.__defaults__ or ()), strict=False)
     return dict(last_first) | (function.__kwdefaults__ or {})
-
-
-def _plain_part(value: Any) -> Part | None:
-    """Describe a number, some text or an array, and return None for anything else."""
-    if isinstance(value, type):
-        return None
-    if isinstance(value, enum.Enum):
-        return Part(_digest([value.name, _key_text(value.value)]))
-    if isinstance(value, float | complex | np.inexact):
-        return _array_part(np.asarray(value))
-    if isinstance(value, (*_PRINTABLE, np.generic)):
-        return Part(_digest(_key_text(value)))
-    if array_api_compat.is_array_api_obj(value) or hasattr(type(value), "__array__"):
-        array = to_host(value) if array_api_compat.is_array_api_obj(value) else np.asarray(value)
-        return _array_part(array)
-    return None
-
-
-def _array_part(array: np.ndarray[Any, Any]) -> Part:
-    """Hash exact entries. Sum rounded ones with weights, so that they compare to a tolerance."""
-    entries = array.flat[:: 1 + array.size // _MAX_ARRAY_ENTRIES]
-    if array.dtype.kind in "biu":
-        return Part(_digest([array.shape, _digest_of_bytes(entries.astype("<i8"))]))
-    if array.dtype.kind not in "fc":
-        return Part(_digest([array.shape, *map(_key_text, entries.tolist())]))
-    reals = np.concatenate([entries.real, entries.imag]) if array.dtype.kind == "c" else entries
-    is_finite = np.isfinite(reals)
-    others = [np.flatnonzero(~is_finite).astype("<i8"), np.nan_to_num(reals[~is_finite])]
-    # The weights are irregular, so that a permutation shows, and small, so that no sum overflows.
-    weights = (1 + np.arange(len(reals)) * math.sqrt(2) % 1) / (2 * max(1, len(reals)))
-    terms = weights * np.where(is_finite, reals, 0).astype(np.float64)
-    eps = float(np.finfo(reals.dtype).eps)
-    share = _ROUNDING_UNITS * eps if array.ndim == 0 else eps**_AGREEING_DIGITS
-    tolerance = share * float(np.abs(terms).sum())
-    text = _digest([array.shape, *map(_digest_of_bytes, others)])
-    return Part(text, float(terms.sum()), tolerance)
-
-
-def _key_text(value: object) -> str:
-    """Print a plain value alike in every process, and anything else as nothing."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, tuple):
-        return repr([*map(_key_text, value)])
-    if isinstance(value, enum.Enum):
-        return value.name
-    if type(value) is int:
-        return hex(value)  # which has no limit on its length
-    return str(value) if isinstance(value, _PRINTABLE) else ""
-
-
-def _digest(value: object) -> str:
-    return _digest_of_bytes(ascii(value).encode())
-
-
-def _digest_of_bytes(content: Any) -> str:
-    return hashlib.sha256(content).hexdigest()[:_DIGEST_DIGITS]

@@ -29,6 +29,13 @@ def functions(runner: PieceRunner) -> dict[str, UserFunction]:
     return found | {statistic(name): function for name, function in runner.user_statistics.items()}
 
 
+def texts(runner: PieceRunner) -> set[str]:
+    """Return the strings among the parameters of a user's ensemble."""
+    sources = [source for source in runner.sources if isinstance(source, FunctionSource)]
+    values = [value for source in sources for value in source.parameters.values()]
+    return {value for value in values if isinstance(value, str)}
+
+
 def everything(runner: PieceRunner) -> set[str]:
     """Name the user's functions and data."""
     data = [samples(runner)] if isinstance(runner.sources[0], ArraySource) else []

@@ -11,6 +11,7 @@ import textwrap
 import numpy as np
 
 from polyspec.montecarlo import user_code
+from polyspec.montecarlo.changes import subjects
 from polyspec.montecarlo.running.pieces import PieceRunner
 from polyspec.montecarlo.sampling.sources import (
     ArraySource,
@@ -34,7 +35,16 @@ def samples_differ(runner: PieceRunner, recorded: str) -> bool:
     return bool(recorded) and not recorded.startswith(_hashes_of_samples(runner))
 
 
-def rebound_statistics(runner: PieceRunner, recorded: str) -> list[str]:
+def differing_parts(runner: PieceRunner, recorded: str) -> dict[str, list[str]]:
+    """Say what a recorded fingerprint shows to differ, in each function or data."""
+    rebound = _rebound_statistics(runner, recorded)
+    parts = {subjects.statistic(name): ["its bound arguments"] for name in rebound}
+    if samples_differ(runner, recorded):
+        parts[subjects.samples(runner)] = ["its first samples"]
+    return parts
+
+
+def _rebound_statistics(runner: PieceRunner, recorded: str) -> list[str]:
     """Name the statistics whose bound arguments may not be those of a recorded fingerprint."""
     if not recorded:
         return []
