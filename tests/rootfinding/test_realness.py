@@ -161,6 +161,21 @@ def test_the_bound_on_the_crowding_is_true_and_not_wasteful(backend, n, dtype):
     assert np.mean(statuses(limits / 5) == ps.Status.OK) >= 0.8
 
 
+def test_at_high_degree_close_roots_are_proved_and_the_bound_is_still_true():
+    n = 4096
+    coeffs = np.r_[-1.0, np.zeros(n - 1), 1]
+    angles = 2 * np.pi * np.arange(n) / n
+    roots = np.exp(1j * angles)
+    roots[n // 2] = -1
+    # For the roots of unity, each one's share of the crowding is 1 over its clearance.
+    limit = 0.5 / np.sum(1 / np.where(roots.imag == 0, 2 * np.sin(np.pi / n), abs(roots.imag)))
+    close = roots.copy()
+    close[n // 4] = close[n // 4 + 1] + 1e-5
+    solved = SolvedRows(np.array([roots, close]), np.zeros(2, np.int8), np.array([limit, 0]))
+    status = flag_unproved_counts(np.array([coeffs, coeffs]), solved, 1).status
+    assert status.tolist() == [ps.Status.AMBIGUOUS, ps.Status.OK]
+
+
 def test_residuals_prove_ill_conditioned_roots_and_refuse_wrong_ones(backend):
     def proved(coeffs, roots):
         arrays = backend.asarray(np.array([coeffs])), backend.asarray(np.array([roots], complex))

@@ -72,6 +72,12 @@ struct RealnessProof {
   // this times n e^2. The n factors of sqrt(1 - t) are above 7/8, which kRealnessCrowding allows.
   static constexpr float kRoundingFactor = 5;
 
+  // From this degree, that would be more than the closest roots of a random polynomial are apart.
+  // So t is 16 / n instead, and the factors of sqrt(1 - t) cost this many bits.
+  static constexpr int kHighDegree = 4096;
+  static constexpr float kHighDegreeRoundingFactor = kRoundingFactor / 64;
+  static constexpr float kHighDegreeLoss = 12;
+
   // Squared distances are also lowered by the first of these, for whatever underflows, and must
   // then exceed it. Squared moduli must be below the second.
   static constexpr float kLeastSquare = 0x1p-120f;
@@ -148,8 +154,10 @@ struct RealnessProof {
     const Complex<V> z = roots.load(j);
     const V square = squared(z);
     const V log_modulus = log_moduli.load(j);
+    const bool is_high_degree = n >= kHighDegree;
+    const float rounding_factor = is_high_degree ? kHighDegreeRoundingFactor : kRoundingFactor;
     const V allowance =
-        fused(square, splat<V>(kRoundingFactor * kEps * kEps * n), splat<V>(kLeastSquare));
+        fused(square, splat<V>(rounding_factor * kEps * kEps * n), splat<V>(kLeastSquare));
 
     // In place of its distance from itself, the root has its modulus.
     const V own_index = team.indices(j);
@@ -178,7 +186,8 @@ struct RealnessProof {
     product.multiply(squared_clearance);
     product.carry(1);
 
-    const V log_numerator = log_largest_term + (log_modulus + kLogarithmError * n);
+    const float lost_bits = kLogarithmError * n + (is_high_degree ? kHighDegreeLoss : 0);
+    const V log_numerator = log_largest_term + (log_modulus + lost_bits);
     const V bound =
         exp2_from_above(fused(product.log2_from_below(), splat<V>(-0.5), log_numerator));
     const Mask<V> in_range =
