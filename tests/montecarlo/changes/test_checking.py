@@ -13,6 +13,7 @@ import pytest
 import polyspec as ps
 from polyspec.montecarlo import Histogram, load, scan
 from polyspec.montecarlo.changes import checking, probes, recomputing
+from polyspec.montecarlo.running import measures
 from polyspec.montecarlo.running.pieces import PieceRunner
 
 DTYPES = ["float64", "float32", "complex128", "complex64"]
@@ -169,6 +170,24 @@ def test_a_large_store_with_no_probes_is_checked_by_its_extremes(tmp_path, too_l
     assert run(tmp_path, cell(source, cap=100.0)).caveats == []
 
 
+@pytest.mark.parametrize("test", ["z.imag == 0", "abs(z.imag) < 1e-7"])
+def test_multiple_roots_that_version_1_scattered(tmp_path, monkeypatch, test):
+    options = {"ensemble": "littlewood", "degree": 7, "samples": 300}
+    real = cell(f"f = lambda c, z: ({test}).sum(1)")
+
+    def unsettled(coeffs, solved, workers):
+        return solved._replace(status=np.zeros_like(solved.status))
+
+    with monkeypatch.context() as version_1:
+        version_1.setattr(measures, "settle_counts", unsettled)
+        stored = run(tmp_path, real, **options)
+    assert stored.statistics != run(None, real, **options).statistics
+    lose_probes(tmp_path)
+    with pytest.raises(ValueError, match="inside no longer gives"):
+        run(tmp_path, cell(f"f = lambda c, z: ({test}).sum(1) + (c[:, 0] > 0)"), **options)
+    assert run(tmp_path, real, **options) == stored
+
+
 def test_damaged_probes_are_replaced(tmp_path):
     expected = run(tmp_path, inside(0.5))
     path = tmp_path / "probes" / "0.zip"
@@ -252,6 +271,14 @@ def test_a_new_python_does_not_hide_a_rare_edit(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="inside no longer gives what is stored"):
         run(tmp_path, cell(RARE % 3.3))
     assert run(tmp_path, cell(RARE % 2.9)).caveats == []
+
+
+def test_a_new_python_does_not_stop_a_store_that_mixes_versions(tmp_path, monkeypatch):
+    run(tmp_path, inside(0.5))
+    mixed = run(tmp_path, inside(2), samples=1500, allow_changes=True)
+    monkeypatch.setattr(checking, "PYTHON", "another")
+    again = run(tmp_path, inside(2), samples=1500)
+    assert (again, again.caveats) == (mixed, mixed.caveats)
 
 
 def test_a_rare_change_in_the_environment(tmp_path, monkeypatch):

@@ -77,6 +77,21 @@ class _Solved(NamedTuple):
         rng = np.random.default_rng(0)
         for rows, radius in self.variants:
             yield from jittered(rows, rng, radius)
+            # Where roots meet, another solver may have left them on the real axis, or off it.
+            is_multiple = _is_repeated(rows.roots)
+            if is_multiple.any():
+                real = rows.roots.real
+                for moved in (real, real + 1j * radius * abs(rows.roots)):
+                    roots = np.where(is_multiple, moved, rows.roots).astype(rows.roots.dtype)
+                    yield Rows(rows.coeffs, roots)
+
+
+def _is_repeated(roots: NDArray[Any]) -> NDArray[np.bool_]:
+    """Mark the finite roots that occur more than once in their row."""
+    order = np.argsort(roots, axis=1)
+    ascending = np.take_along_axis(roots, order, axis=1)
+    is_pair = np.pad(np.diff(ascending, axis=1) == 0, [(0, 0), (1, 1)])
+    return np.take_along_axis(is_pair[:, :-1] | is_pair[:, 1:], np.argsort(order, axis=1), axis=1)
 
 
 @ignore_float_errors

@@ -104,6 +104,8 @@ def _check_once(
     stale = {subject: edits.get(subject, clause) for subject, clause in changes.items() if blocks}
     unproven = {subject: clause for subject, clause in edits.items() if subject not in changes}
     unclear = {subject: clause for subject, clause in doubts.items() if subject not in changes}
+    if old is not None and caveats_of(store):  # some blocks are already known to differ
+        unclear = {}
     if blocks and (unproven or unclear) and (allow_changes or not stale):
         recomputation = Recomputation(store, runner, executor, blocks, set(unproven))
         stale = _recompute(recomputation, unproven, unclear, has_probes=old is not None) | stale
