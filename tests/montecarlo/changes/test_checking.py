@@ -281,6 +281,17 @@ def test_a_new_python_does_not_stop_a_store_that_mixes_versions(tmp_path, monkey
     assert (again, again.caveats) == (mixed, mixed.caveats)
 
 
+def test_a_small_entry_of_an_array_that_is_edited_in_place(tmp_path):
+    limits = np.array([2.9, 1e20])
+    function = cell(RARE % "limits[0]", limits=limits)
+    run(tmp_path, function)
+    limits[1] = np.nextafter(limits[1], 0)
+    assert run(tmp_path, function).caveats == []
+    limits[0] = 3.3
+    with pytest.raises(ValueError, match=r"changed \(in the fine detail of limits\)"):
+        run(tmp_path, function)
+
+
 def test_a_rare_change_in_the_environment(tmp_path, monkeypatch):
     function = cell(RARE % "os.environ['LIMIT']")
     monkeypatch.setenv("LIMIT", "2.9")
@@ -290,7 +301,7 @@ def test_a_rare_change_in_the_environment(tmp_path, monkeypatch):
         run(tmp_path, function)
 
 
-@pytest.mark.parametrize("reading", ["np.loadtxt(P)", "pathlib.Path(D, 'limit').read_text()"])
+@pytest.mark.parametrize("reading", ["np.loadtxt(P)", "pathlib.Path(f'{D}/limit').read_text()"])
 def test_a_rare_change_in_a_file_that_a_statistic_reads(tmp_path, reading, too_large):
     path = tmp_path / "limit"
     function = cell(RARE % reading, P=path, D=str(tmp_path))

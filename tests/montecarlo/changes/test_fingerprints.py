@@ -3,11 +3,8 @@
 import numpy as np
 import pytest
 
-from polyspec.montecarlo.changes.fingerprints import (
-    differing_parts,
-    fingerprint_of,
-    without_volatile,
-)
+from polyspec.montecarlo.changes.differences import INCIDENTAL, differing_parts, without_volatile
+from polyspec.montecarlo.changes.fingerprints import fingerprint_of
 
 IMPORTS = """
 import argparse, collections, dataclasses, enum, fractions, functools, logging, threading
@@ -81,6 +78,16 @@ def fingerprint(source, calls=0):
         ("R = X\ndef f(z):\n if R > 1: raise OSError\n return R", "R"),
         ("R = X\ndef f(z):\n if R:\n  if z is None: raise OSError\n  return 1\n return 2", "R"),
         ("R = X\ndef f(z):\n if R > 1: raise OSError\n return z", "the flag R"),
+        ("d = collections.ChainMap({'r': X})\nf = lambda z: d['r']", "d['r']"),
+        ("d = {'r': X}\ndef f(z):\n own = {}\n own['r'] = d['r']", "the state of d['r']"),
+        ("w = np.array([X, 0])\ndef f(z): w[1] = 0", "the state of w"),
+        ("class C:\n __float__ = lambda s: R\nR = X; c = C()\nf = lambda z: float(c)", "R"),
+        (
+            "class B:\n def g(s): return X\nclass C(B):\n def g(s): return super().g()\n"
+            "c = C()\nf = lambda z: c.g()",
+            "the code of c.B.g",
+        ),
+        ("R = X; g = functools.singledispatch(abs); g.register(int, lambda z: R)\nf = g", "R"),
         ("R = X; W = None\ndef f(z):\n global W\n W = W or R", "R"),
     ],
 )
@@ -102,11 +109,6 @@ def test_a_small_edit_is_named(source, named):
         ),
         ("def f(z):\n def g(): 'A'\n class C: 'A'", "def f(z):\n\n def g(): 'B'\n class C: 'B'"),
         ("f = lambda z: np.abs(z)", "exec('f = lambda z: np.abs(z)')"),
-        ("R = 0.1 + 0.2\nf = lambda z: R", "R = np.float64(0.3)\nf = lambda z: R"),
-        (
-            "w = np.eye(3) / 3\nf = lambda z: w",
-            "w = np.nextafter(np.eye(3).T / 3, 0)\nf = lambda z: w",
-        ),
         ("s = {'a', 'b', 1}\nf = lambda z: s", "s = {1, 'b', 'a'}\nf = lambda z: s"),
         ("def f(z):\n a = z + 1\n return a", "def f(z):\n b = z + 1\n return b"),
         ("n = 1\nf = lambda z: z", "n = 2\nf = lambda z: z"),
@@ -119,6 +121,15 @@ def test_a_small_edit_is_named(source, named):
 )
 def test_an_edit_that_computes_the_same_is_not(old, new):
     assert differing_parts(fingerprint(old), fingerprint(new), same_python=True) == []
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("0.1 + 0.2", "np.float64(0.3)"), ("np.eye(3) / 3", "np.nextafter(np.eye(3).T / 3, 0)")],
+)
+def test_another_machines_rounding_is_incidental(old, new):
+    old, new = (fingerprint(f"w = {value}\nf = lambda z: w") for value in (old, new))
+    assert differing_parts(old, new, same_python=True) == ["the fine detail of w"]
 
 
 @pytest.mark.parametrize(
@@ -143,5 +154,11 @@ def test_an_edit_that_computes_the_same_is_not(old, new):
         "class C:\n def __getattribute__(s, name): raise OSError\nc = C()\nf = lambda z: c",
     ],
 )
-def test_running_state_is_left_out(source):
+def test_running_state_is_no_edit(source):
+    parts = differing_parts(fingerprint(source), fingerprint(source, 3), same_python=True)
+    assert [part for part in parts if not part.startswith(INCIDENTAL)] == []
+
+
+def test_a_count_of_calls_is_left_out():
+    source = "n = 0\ndef f(z):\n global n\n n += 1"
     assert differing_parts(fingerprint(source), fingerprint(source, 3), same_python=True) == []

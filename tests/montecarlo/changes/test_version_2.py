@@ -44,7 +44,7 @@ def test_it_opens_with_the_same_report():
 
 
 def test_its_probes_alone_decide_a_resume(tmp_path, monkeypatch):
-    monkeypatch.delattr(recomputing.Recomputation, "compare_blocks")
+    monkeypatch.setattr(recomputing, "BUDGET_SECONDS", 0.0)  # so no block is computed again
     store = shutil.copytree(PINNED, tmp_path / "store")
     with pytest.raises(ValueError, match=r"the statistic inside has changed \(in radius\)"):
         run(store, 20, radius=2.0)

@@ -15,12 +15,8 @@ from polyspec._core.namespaces import ignore_float_errors
 from polyspec.montecarlo import user_code
 from polyspec.montecarlo.changes import subjects, version_1
 from polyspec.montecarlo.changes.bytecode import PYTHON
-from polyspec.montecarlo.changes.fingerprints import (
-    INCIDENTAL,
-    differing_parts,
-    fingerprint_of,
-    without_volatile,
-)
+from polyspec.montecarlo.changes.differences import INCIDENTAL, differing_parts, without_volatile
+from polyspec.montecarlo.changes.fingerprints import fingerprint_of
 from polyspec.montecarlo.changes.probes import changed_behaviour, take_probes
 from polyspec.montecarlo.changes.recomputing import Recomputation, Verdict
 from polyspec.montecarlo.running.executors import Executor

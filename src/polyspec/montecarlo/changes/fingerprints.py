@@ -1,8 +1,8 @@
 """What a user's function is made of: its code, and the values that it reads, through its helpers.
 
 Libraries are only named. Of a module, an object or a dictionary of options, only the members that
-the code names are taken, so `args.radius` counts and `args.shard` does not. What the code itself
-writes to is left out. Its strings may name environment variables and files, which count too.
+the code names are taken, so `args.radius` counts and `args.shard` does not. The lists and caches
+that the code adds to are left out.
 """
 
 import collections
@@ -10,65 +10,57 @@ import contextlib
 import functools
 import gc
 import inspect
-import itertools
+import numbers
 import os
 import re
 import sys
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, field
 from pathlib import PurePath
-from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from polyspec.montecarlo import user_code
-from polyspec.montecarlo.changes.bytecode import CONSTRUCTORS, CodeSummary, Names, summarise_code
+from polyspec.montecarlo.changes.bytecode import CONSTRUCTORS, CodeSummary, summarise_code
+from polyspec.montecarlo.changes.differences import CODE, FLAG, STATE
+from polyspec.montecarlo.changes.mentions import Mentions, environment_parts, file_parts
 from polyspec.montecarlo.changes.plain_values import (
     array_part,
     digest,
-    file_part,
     key_text,
     plain_part,
 )
-from polyspec.montecarlo.store.probe_files import Fingerprint, Part
-
-_CODE = "code "
-"""Starts the text of a part that depends on the version of Python."""
-
-_FLAG = "the flag "
-_VARIABLE = "$"
-_WRITABLE_FILE = "the writable file "
-
-INCIDENTAL = (_FLAG, _VARIABLE, _WRITABLE_FILE)
-"""Start the descriptions of parts that often differ harmlessly: a deadline, a job, a log."""
+from polyspec.montecarlo.store.probe_files import Part
 
 # These bound the time and the size of a fingerprint.
 _MAX_PARTS = 4096
 _MAX_ITEMS = 256
 _MAX_LISTED_VALUES = 2**17
 _MAX_PASSES = 8
-_MAX_FOLDERS = 8
 
 _LIBRARIES = ("polyspec", "numpy", "scipy", "cupy", "torch", "jax", "mpmath", "sympy", "flint")
 """These are not the user's, even when a scan is given one of their functions."""
 
-_HELD_BY_LIBRARIES = ("py_func", "pyfunc", "operation", "code", "coef", "c", "args", "kwds")
+_HELD_BY_LIBRARIES = (
+    "py_func",
+    "pyfunc",
+    "operation",
+    "code",
+    "coef",
+    "c",
+    "args",
+    "kwds",
+    "registry",
+)
 """Where Numba and NumPy keep a function, CuPy a kernel, and NumPy and SciPy some parameters."""
 
-_IMPLICIT_METHODS = frozenset(
-    f"__{name}__"
-    for name in ("call", "getitem", "getattr", "iter", "abs", "add", "sub", "mul", "truediv", "pow")
+_IMPLICIT_METHODS = re.compile(
+    "__(wrapped|call|getitem|getattr|iter|len|contains|enter|bool|int|float|complex|abs|neg"
+    "|[lg][te]|r?(add|sub|mul|matmul|truediv|pow))__"
 )
 
-# Code with one of these names may reach what it does not name itself.
-_READS_ALL_KEYS = frozenset(["values", "items", "keys"])
-_READS_ALL_ATTRIBUTES = frozenset(["vars", "__dict__", "asdict", "astuple", "model_dump"])
 _READS_GLOBALS = frozenset(["globals", "eval", "exec"])
-_READS_ENVIRONMENT = frozenset(["environ", "getenv"])
-_READS_FILES = re.compile("open|load.*|read.*|fromfile|genfromtxt|memmap")
-_WRITES_FILES = frozenset(["write", "write_text", "write_bytes", "save", "savetxt", "unlink"])
-_WRITING_MODES = frozenset(["w", "wb", "a", "ab", "a+", "r+"])
 
 _IS_DEFINED_IN_PYTHON = 1 << 9
 """CPython's flag for a heap type."""
@@ -89,7 +81,7 @@ def fingerprint_of(
         summarise=functools.cache(summarise_code),
     )
     # The names decide which members are followed, and those lead to more code with more names.
-    walk = _Walk(context, _Mentions())
+    walk = _Walk(context, Mentions())
     for _ in range(_MAX_PASSES):
         walk.visit_all(function)
         walk.found.strings.update(texts)
@@ -97,52 +89,13 @@ def fingerprint_of(
         if walk.found == walk.known:
             break
         walk = _Walk(context, walk.found)
-    return parts
+    return parts | environment_parts(walk.found) | file_parts(walk.found)
 
 
-def without_volatile(before: dict[str, Part], after: dict[str, Part]) -> Fingerprint:
-    """Leave out the parts that calling the function has changed."""
-    volatile = _differing_labels(before, after)
-    return Fingerprint(_parts_outside(after, volatile), volatile)
+class _Written(NamedTuple):
+    """A number or an array that the code writes to. It may be a counter, or a setting."""
 
-
-def differing_parts(old: Fingerprint, new: Fingerprint, *, same_python: bool) -> list[str]:
-    """Describe each part in which two fingerprints differ, as in "R" or "the code of helper"."""
-    volatile = [*old.volatile, *new.volatile]
-    first = _parts_outside(old.parts, volatile)
-    second = _parts_outside(new.parts, volatile)
-    descriptions = []
-    for label in _differing_labels(first, second):
-        texts = [parts[label].text for parts in (first, second) if label in parts]
-        is_flag = all(text.startswith(_FLAG) for text in texts)
-        is_code = all(text.removeprefix(_FLAG).startswith(_CODE) for text in texts)
-        if same_python or (len(texts) == 2 and not is_code):
-            name = label.rpartition("/")[2] if label.startswith(("/", ".")) else label
-            name = name.removesuffix(".__wrapped__").lstrip(".")
-            code = f"the code of {name}" if name else "its code"
-            described = code if is_code else name or "its kind"
-            descriptions.append(_FLAG + name if is_flag else described)
-    return list(dict.fromkeys(descriptions))
-
-
-def _differing_labels(first: dict[str, Part], second: dict[str, Part]) -> list[str]:
-    def agree(a: Part, b: Part) -> bool:
-        return a.text == b.text and abs(a.number - b.number) <= min(a.tolerance, b.tolerance)
-
-    return [
-        label
-        for label in first | second
-        if not (label in first and label in second and agree(first[label], second[label]))
-    ]
-
-
-def _parts_outside(parts: dict[str, Part], labels: list[str]) -> dict[str, Part]:
-    inside = tuple(label + separator for label in labels for separator in "/.[")
-    return {
-        label: part
-        for label, part in parts.items()
-        if label not in labels and not label.startswith(inside)
-    }
+    value: object
 
 
 class _Context(NamedTuple):
@@ -151,57 +104,12 @@ class _Context(NamedTuple):
     summarise: Callable[[CodeType], CodeSummary]
 
 
-@dataclass
-class _Mentions:
-    """The names in all the code that a function leads to."""
-
-    members: set[str] = field(default_factory=set)
-    globals: set[str] = field(default_factory=set)
-    strings: set[str] = field(default_factory=set)
-    """Also those that the code holds as values."""
-    written: Names = field(default_factory=Names)
-    in_guards: set[str] = field(default_factory=set)
-    outside_guards: set[str] = field(default_factory=set)
-
-    def add(self, code: CodeSummary) -> None:
-        self.members |= code.read.members
-        self.globals |= code.read.globals
-        self.strings |= code.strings
-        self.written.members |= code.written.members
-        self.written.globals |= code.written.globals
-        self.written.rebound |= code.written.rebound
-        self.in_guards |= code.in_guards
-        self.outside_guards |= code.outside_guards
-
-    def is_flag(self, label: str) -> bool:
-        """Tell whether a part is read only to decide whether to raise."""
-        name = re.split(r"\W+", label.rstrip("']"))[-1]
-        return name in self.in_guards and name not in self.outside_guards
-
-    def include(self, names: frozenset[str]) -> bool:
-        return not (names.isdisjoint(self.members) and names.isdisjoint(self.globals))
-
-    def among(self, keys: Iterable[Any]) -> set[str]:
-        """Return the keys that are named, or that a string may begin, as in ``f"r{k}"``."""
-        return {
-            key
-            for key in keys
-            if isinstance(key, str)
-            and (key in self.members or not self.strings.isdisjoint(_stems(key)))
-        }
-
-
-def _stems(key: str) -> list[str]:
-    """Return "r_10", "r_" and "r" for "r_10"."""
-    return [key, *(key[: end.start()] for end in re.finditer(r"(?<=.)[\d_]|(?<=_).", key))]
-
-
 class _Walk:
     """One pass over a function's parts, given the names that the pass before it found."""
 
-    def __init__(self, context: _Context, known: _Mentions) -> None:
+    def __init__(self, context: _Context, known: Mentions) -> None:
         self.known = known
-        self.found = _Mentions()
+        self.found = Mentions()
         self.parts: dict[str, Part] = {}
         self._context = context
         self._waiting: collections.deque[tuple[str, object]] = collections.deque()
@@ -210,33 +118,18 @@ class _Walk:
     def visit_all(self, function: object) -> None:
         """Describe the nearest parts first, in case there are too many."""
         self._waiting.append(("", function))
-        self._add_environment_and_files()
         while self._waiting and len(self.parts) < _MAX_PARTS:
             label, value = self._waiting.popleft()
+            kind = FLAG if self.known.is_flag(label) else ""
+            if type(value) is _Written:
+                kind, value = STATE, value.value
             try:
                 if isinstance(value, str | PurePath):
                     self.found.strings.add(str(value))
                 part = plain_part(value) or self._visit(label, value)
             except Exception:  # a user's object may raise anything when it is looked at
                 part = Part("unreadable")
-            if self.known.is_flag(label):
-                part = part._replace(text=_FLAG + part.text)
-            self.parts[user_code.printable(label)] = part
-
-    def _add_environment_and_files(self) -> None:
-        known = self.known
-        if known.include(_READS_ENVIRONMENT):
-            for name in sorted(known.strings & os.environ.keys()):
-                self.parts[_VARIABLE + user_code.printable(name)] = Part(digest(os.environ[name]))
-        if any(map(_READS_FILES.fullmatch, known.members | known.globals)):
-            may_write = known.include(_WRITES_FILES) or known.strings & _WRITING_MODES
-            kind = _WRITABLE_FILE if may_write else "the file "
-            folders = ["", *sorted(filter(os.path.isdir, known.strings))[:_MAX_FOLDERS]]
-            for folder, name in itertools.product(folders, sorted(known.strings)):
-                path = os.path.join(folder, name)
-                if os.path.isfile(path):
-                    with contextlib.suppress(OSError, ValueError, EOFError):
-                        self.parts[kind + user_code.printable(path)] = file_part(path)
+            self.parts[user_code.printable(label)] = part._replace(text=kind + part.text)
 
     def _follow(self, form: str, label: str, members: Mapping[Any, object]) -> None:
         self._waiting.extend((label + form.format(key), members[key]) for key in sorted(members))
@@ -254,7 +147,7 @@ class _Walk:
         self._seen[id(value)] = value
         if isinstance(value, list | set | collections.deque):
             return self._visit_items(label, value)
-        if isinstance(value, dict | MappingProxyType):
+        if isinstance(value, dict) or self._is_librarys_mapping(value):
             return self._visit_dictionary(label, value)
         if isinstance(value, FunctionType) and self._is_users_function(value):
             return self._visit_function(label, value)
@@ -275,7 +168,7 @@ class _Walk:
     def _visit_dictionary(self, label: str, values: Mapping[Any, object]) -> Part:
         named = self.known.among(values)
         has_only_names = all(type(key) is str for key in values)
-        if named and has_only_names and not self.known.include(_READS_ALL_KEYS):
+        if named and has_only_names and not self.known.reads_all_keys:
             self._follow("[{!r}]", label, self._unwritten(values, named))
         elif has_only_names and len(values) <= _MAX_ITEMS:
             self._follow("[{!r}]", label, self._unwritten(values, values))
@@ -288,11 +181,13 @@ class _Walk:
         return self._settings({name: values[name] for name in names}, self.known.written.members)
 
     def _settings(self, values: dict[str, object], written: set[str]) -> dict[str, object]:
-        """Leave out the counters and caches among some values, but not settings kept in them."""
+        """Leave out the logs and caches among some values, but not settings kept in them."""
         settings = {}
         for name, value in values.items():
             if name not in written or isinstance(value, ModuleType):
                 settings[name] = value
+            elif isinstance(value, numbers.Number | np.ndarray):
+                settings[name] = _Written(value)
             elif isinstance(value, dict):
                 for key in self.known.among(value) - self.known.written.members:
                     settings[f"{name}[{key!r}]"] = value[key]
@@ -313,7 +208,7 @@ class _Walk:
         self._follow("/{}", label, values)
         attributes = vars(function)
         self._follow(".{}", label, self._unwritten(attributes, self.known.among(attributes)))
-        return Part(_CODE + code.digest)
+        return Part(CODE + code.digest)
 
     def _globals_of(self, function: FunctionType, code: CodeSummary) -> dict[str, object]:
         names = set(code.read.globals)
@@ -327,8 +222,8 @@ class _Walk:
         is_class = isinstance(value, type)
         classes = [c for c in (value if is_class else type(value)).__mro__ if self._is_users(c)]
         members = {} if is_class else dict(getattr(value, "__dict__", {}))
-        wanted = {"__wrapped__", *_IMPLICIT_METHODS, *(CONSTRUCTORS if is_class else ())}
-        if self.known.include(_READS_ALL_ATTRIBUTES) and not isinstance(value, ModuleType):
+        wanted = set(CONSTRUCTORS if is_class else ())
+        if self.known.reads_all_attributes and not isinstance(value, ModuleType):
             wanted |= {*members, *getattr(value, "__slots__", ())}
         for users_class in classes:
             for name, member in vars(users_class).items():
@@ -336,7 +231,11 @@ class _Walk:
                     members[name] = getattr(value, name, None) if not is_class else None
                 elif isinstance(member, functools.cached_property) or name not in members:
                     members[name] = member
-        wanted |= self.known.among(members)
+        wanted |= self.known.among(members) | set(filter(_IMPLICIT_METHODS.fullmatch, members))
+        if "super" in self.known.globals:
+            for base in classes[1:]:
+                methods = {k: v for k, v in vars(base).items() if k in wanted and callable(v)}
+                self._follow(f".{base.__name__}.{{}}", label, methods)
         if isinstance(value, ModuleType):
             members = self._settings(members, self.known.written.globals)
         elif not (classes or is_class):
@@ -356,6 +255,11 @@ class _Walk:
             for name, value in values.items()
             if isinstance(value, FunctionType) and self._is_users_function(value)
         }
+
+    def _is_librarys_mapping(self, value: object) -> bool:
+        """Recognise such things as a `ConfigParser` and an open ``.npz`` file."""
+        is_mapping = isinstance(value, Mapping) and value is not os.environ
+        return is_mapping and not self._is_users(type(value))
 
     def _is_users_function(self, function: FunctionType) -> bool:
         module = str(function.__globals__.get("__name__"))
@@ -398,10 +302,8 @@ def _held_by_wrapper(value: object) -> dict[str, object] | None:
 
 def _held_by_library(value: object, attributes: dict[str, object]) -> dict[str, object]:
     """Return the functions and numbers that a library's object, such as a spline, was given."""
-    if isinstance(value, np.ufunc):  # from `frompyfunc`
-        return dict(
-            zip(["pyfunc"], filter(inspect.isfunction, gc.get_referents(value)), strict=False)
-        )
+    if isinstance(value, np.ufunc) and value.__name__.endswith("(vectorized)"):  # `frompyfunc`
+        return {"pyfunc": next(filter(inspect.isfunction, gc.get_referents(value)), None)}
     public = {name: each for name, each in attributes.items() if not name.startswith("_")}
     arrays = {name: each for name, each in public.items() if isinstance(each, np.ndarray)}
     held = [name for name in _HELD_BY_LIBRARIES if hasattr(value, name)]

@@ -64,7 +64,7 @@ def array_part(array: np.ndarray[Any, Any]) -> Part:
     share = _ROUNDING_UNITS * eps if array.ndim == 0 else eps**_AGREEING_DIGITS
     tolerance = share * float(np.abs(terms).sum())
     text = digest([array.shape, *map(_digest_of_bytes, others)])
-    return Part(text, float(terms.sum()), tolerance)
+    return Part(text, float(terms.sum()), tolerance, _digest_of_bytes(reals.astype("<f8")))
 
 
 def file_part(path: str) -> Part:

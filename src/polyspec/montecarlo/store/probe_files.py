@@ -28,6 +28,8 @@ class Part(NamedTuple):
     text: str
     number: float = 0.0
     tolerance: float = 0.0
+    bits: str = ""
+    """A digest of the rounded numbers that `number` sums."""
 
 
 class Fingerprint(NamedTuple):
