@@ -88,6 +88,7 @@ def fingerprint(source, calls=0):
             "the code of c.B.g",
         ),
         ("R = X; g = functools.singledispatch(abs); g.register(int, lambda z: R)\nf = g", "R"),
+        ("w = np.array([1, -2, 1]) * X\nf = lambda z: w", "w"),
         ("R = X; W = None\ndef f(z):\n global W\n W = W or R", "R"),
     ],
 )

@@ -58,7 +58,7 @@ def array_part(array: np.ndarray[Any, Any]) -> Part:
     is_finite = np.isfinite(reals)
     others = [np.flatnonzero(~is_finite).astype("<i8"), np.nan_to_num(reals[~is_finite])]
     # The weights are irregular, so that a permutation shows, and small, so that no sum overflows.
-    weights = (1 + np.arange(len(reals)) * math.sqrt(2) % 1) / (2 * max(1, len(reals)))
+    weights = (1 + np.sqrt(math.pi * np.arange(len(reals))) % 1) / (2 * max(1, len(reals)))
     terms = weights * np.where(is_finite, reals, 0).astype(np.float64)
     eps = float(np.finfo(reals.dtype).eps)
     share = _ROUNDING_UNITS * eps if array.ndim == 0 else eps**_AGREEING_DIGITS
