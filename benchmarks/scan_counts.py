@@ -14,8 +14,10 @@ import numpy as np
 import polyspec as ps
 
 PLAIN_TARGET = 1.05
-PLAIN_ROUNDS = 31
-OTHER_ROUNDS = 5
+ROUNDS = 6
+
+PLAIN_PROCESS_PAIRS = 7
+"""A process keeps its own luck with memory, which can be worth several percent."""
 
 
 class Workload(NamedTuple):
@@ -74,22 +76,26 @@ def seconds_of(server: "subprocess.Popen[str]", workload: Workload) -> float:
     return float(server.stdout.readline())
 
 
-def compare(other_python: str) -> None:
-    """Time the two versions in turn, and print the median ratio for each workload."""
+def time_ratios(other_python: str, workload: Workload) -> list[float]:
+    """Time the two versions in turn, in a new pair of processes."""
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with (
         subprocess.Popen([sys.executable, __file__, "--serve"], **pipes) as ours,
         subprocess.Popen([other_python, __file__, "--serve"], **pipes) as other,
     ):
-        for workload in PLAIN + OTHERS:
-            rounds = PLAIN_ROUNDS if workload in PLAIN else OTHER_ROUNDS
-            ratios = [
-                seconds_of(ours, workload) / seconds_of(other, workload) for _ in range(rounds)
-            ]
-            numbers = {k: v for k, v in (workload.parameters or {}).items() if k != "coeffs"}
-            label = f"{workload.ensemble}, degree {workload.degree}, {workload.dtype}"
-            target = f" (target {PLAIN_TARGET})" if workload in PLAIN else ""
-            print(f"{label} {numbers or ''}: {statistics.median(ratios):.3f} times as long{target}")
+        ratios = [seconds_of(ours, workload) / seconds_of(other, workload) for _ in range(ROUNDS)]
+    return ratios[1:]  # the first includes loading
+
+
+def compare(other_python: str) -> None:
+    """Print the median ratio for each workload."""
+    for workload in PLAIN + OTHERS:
+        pairs = PLAIN_PROCESS_PAIRS if workload in PLAIN else 1
+        ratios = [ratio for _ in range(pairs) for ratio in time_ratios(other_python, workload)]
+        numbers = {k: v for k, v in (workload.parameters or {}).items() if k != "coeffs"}
+        label = f"{workload.ensemble}, degree {workload.degree}, {workload.dtype} {numbers or ''}"
+        target = f" (target {PLAIN_TARGET})" if workload in PLAIN else ""
+        print(f"{label.strip()}: {statistics.median(ratios):.3f} times as long{target}")
 
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ _NO_BIN = -1
 _ALL_BIN_EDGES = np.concatenate([[-np.inf], BIN_EDGES])
 """With the lower edge of the first bin, so that -inf itself falls in none."""
 
-_DENSITY_CHUNK_ENTRIES = CHUNK_ENTRIES // 8
+_DENSITY_CHUNK_ENTRIES = CHUNK_ENTRIES // 4
 """How many roots are binned at a time. The value is empirical, and affects only the speed."""
 
 
@@ -241,8 +241,9 @@ def _root_density(roots: Array, solved: Array, configuration: Configuration) -> 
     width = columns + 2
 
     def bins_of(roots: Array, solved: Array) -> Array:
-        bins = _cell_index(xp.imag(roots), axes.imag, rows) * width
-        bins = bins + _cell_index(xp.real(roots), axes.real, columns)
+        bins = _cell_index(xp.imag(roots), axes.imag, rows)
+        bins *= width
+        bins += _cell_index(xp.real(roots), axes.real, columns)
         if isinstance(solved, np.ndarray) and solved.all():  # a device would have to wait
             return bins
         # A failed sample's roots go to bin 0, which is a corner of the border.
@@ -273,7 +274,9 @@ def listed_density(roots: Array, solved: Array, configuration: Configuration) ->
 def _cell_index(coordinates: Array, axis: DensityAxis, cells: int) -> Array:
     """Return 1 to `cells` for a coordinate in the window, 0 below it, and cells + 1 above."""
     xp = namespace_of(coordinates)
-    scaled = (xp.astype(coordinates, xp.float64, copy=False) - axis.low) * axis.cells_per_unit + 1
+    scaled = xp.astype(coordinates, xp.float64, copy=False) - axis.low
+    scaled *= axis.cells_per_unit
+    scaled += 1
     return xp.astype(clamp(scaled, 0, cells + 1), xp.int32)
 
 
@@ -283,16 +286,12 @@ def _largest(values: Array, count: int) -> Array:
         return _largest_by_selection(values, count)
     xp = namespace_of(values)
     indices = arange_like(values.shape[0], values)
-    values = xp.asarray(values, copy=True)
     found = []
     for _ in range(count):
         index = xp.argmax(values, keepdims=True)
         found.append(xp.take(values, index, axis=0))
         found.append(xp.astype(index, values.dtype))
-        if isinstance(values, np.ndarray):  # which saves two passes
-            values[index] = -np.inf
-        else:
-            values = xp.where(indices == index, -xp.inf, values)
+        values = xp.where(indices == index, -xp.inf, values)
     return xp.concat(found)
 
 
