@@ -25,6 +25,14 @@ WIDTH = 9
 
 
 @pytest.fixture
+def backend(backend):
+    """Only scans prove counts, and they run on NumPy and CuPy."""
+    if backend.name.startswith("jax"):
+        pytest.skip("eager JAX takes minutes to compile these loops")
+    return backend
+
+
+@pytest.fixture
 def quick(backend):
     """A backend on which multiple roots take less than seconds."""
     if backend.cost == 2:
