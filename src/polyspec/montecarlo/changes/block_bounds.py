@@ -25,7 +25,7 @@ from polyspec.montecarlo.changes.rounding import (
     jittered,
     scattered,
 )
-from polyspec.montecarlo.changes.solving import draw_rows, solve_rows
+from polyspec.montecarlo.changes.solving import draw_rows, solve_as_case
 from polyspec.montecarlo.configuration import ScanCase
 from polyspec.montecarlo.counting.tallies import Tally
 from polyspec.montecarlo.running.pieces import PieceRunner, split_into_pieces
@@ -139,7 +139,7 @@ def differing_extremes(
     source = _source_of(runner, case)
     samples = sorted({*itertools.chain.from_iterable(stored.values())})
     coeffs = draw_rows(runner, source, [range(sample, sample + 1) for sample in samples])
-    solution = solve_rows(runner, source, case, coeffs)
+    solution = solve_as_case(runner, source, case, coeffs)
     if not solution.is_solved.all():  # the samples or the solver differ, which whole blocks show
         return set()
     rows = Rows(coeffs, solution.roots)
@@ -174,7 +174,7 @@ def _solve(
     error: float | None,
 ) -> _Solved:
     """Solve some rows, drop those that fail, and jitter the others by more than an error."""
-    solution = solve_rows(runner, source, case, coeffs)
+    solution = solve_as_case(runner, source, case, coeffs)
     rows = Rows(coeffs[solution.is_solved], solution.roots[solution.is_solved])
     rng = np.random.default_rng(0)
     if error is None or len(rows.roots) == 0:
@@ -184,7 +184,7 @@ def _solve(
     for _ in range(_SOLVES):
         moved = rows.roots
         with contextlib.suppress(ValueError):  # a user's solver may insist on whole coefficients
-            other = solve_rows(runner, source, case, scattered(rows.coeffs, jitter, rng))
+            other = solve_as_case(runner, source, case, scattered(rows.coeffs, jitter, rng))
             moved = np.where(other.is_solved[:, None], other.roots, rows.roots)
         nearest = _nearest(rows.roots, moved)
         radius = np.nan_to_num(2 * abs(moved - nearest) / abs(nearest), nan=0.0)

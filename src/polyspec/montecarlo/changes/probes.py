@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from polyspec.montecarlo.changes import solver_probes, subjects
 from polyspec.montecarlo.changes.rounding import Reading, Rows, Statistic, are_identical, jittered
-from polyspec.montecarlo.changes.solving import draw_rows, solve_rows
+from polyspec.montecarlo.changes.solving import draw_rows, solve_as_case
 from polyspec.montecarlo.configuration import ScanCase
 from polyspec.montecarlo.running.costs import sample_cost
 from polyspec.montecarlo.running.pieces import PIECE_COST, PieceRunner
@@ -69,7 +69,7 @@ def changed_behaviour(runner: PieceRunner, probes: Probes) -> set[str]:
                 changed.add(subjects.statistic(name))
         if case.method in errors:
             try:
-                new = solve_rows(runner, source, case, rows.coeffs).errors
+                new = solve_as_case(runner, source, case, rows.coeffs).errors
                 errors[case.method].append(
                     solver_probes.paired(probes[f"{k}/errors"], new, rows.coeffs)
                 )
@@ -103,7 +103,7 @@ def _sample_limit(runner: PieceRunner) -> int:
 
 def _probe_case(runner: PieceRunner, source: SampleSource, case: ScanCase, count: int) -> Probes:
     coeffs = draw_rows(runner, source, [range(count)])
-    roots = solve_rows(runner, source, case, coeffs).roots
+    roots = solve_as_case(runner, source, case, coeffs).roots
     # Of rows too long to keep, the start is kept, and repeated to fill them.
     share = _MAX_NUMBERS // len(runner.configuration.cases)
     width = share if _entries_per_sample(runner) > _MAX_NUMBERS else None

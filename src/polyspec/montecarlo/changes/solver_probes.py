@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polyspec.montecarlo.changes.rounding import Values, scattered, tolerance_for
-from polyspec.montecarlo.changes.solving import solve_rows
+from polyspec.montecarlo.changes.solving import solve_as_case
 from polyspec.montecarlo.configuration import ScanCase
 from polyspec.montecarlo.running.pieces import PieceRunner
 from polyspec.montecarlo.sampling.sources import SampleSource
@@ -46,15 +46,15 @@ class ErrorPairs(NamedTuple):
 
 def take(runner: PieceRunner, source: SampleSource, case: ScanCase, coeffs: NDArray[Any]) -> Values:
     """Return two rows: the errors, and their tolerances, which are infinite for a random solver."""
-    first = solve_rows(runner, source, case, coeffs)
-    second = solve_rows(runner, source, case, coeffs)
+    first = solve_as_case(runner, source, case, coeffs)
+    second = solve_as_case(runner, source, case, coeffs)
     is_repeatable = np.array_equal(first.roots, second.roots, equal_nan=True)
     tolerance = np.full_like(first.errors, 0 if is_repeatable else np.inf)
     rng = np.random.default_rng(0)
     for _ in range(_TRIALS if is_repeatable else 0):
         moved = scattered(coeffs, _JITTER_UNITS * float(np.finfo(coeffs.dtype).eps), rng)
         with contextlib.suppress(ValueError):  # it may insist on whole coefficients
-            errors = solve_rows(runner, source, case, moved).errors
+            errors = solve_as_case(runner, source, case, moved).errors
             tolerance = np.maximum(tolerance, tolerance_for(first.errors, errors))
     return np.stack([first.errors, tolerance])
 

@@ -1,6 +1,5 @@
 """Drawing and solving a few rows as the scan does, on its device, and bringing them to the host."""
 
-import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,25 +30,14 @@ def draw_rows(runner: PieceRunner, source: SampleSource, runs: list[range]) -> N
         return to_host(source.draw(runs, like, workers=1).coeffs)
 
 
-def solve_rows(
+def solve_as_case(
     runner: PieceRunner, source: SampleSource, case: ScanCase, coeffs: NDArray[Any]
 ) -> Solution:
     """Solve some rows by a case's method, and take none of the scan's further measures."""
-    bare = dataclasses.replace(
-        runner.configuration,
-        statistics=[],
-        shapes={},
-        histograms={},
-        degree=[case.degree],
-        method=[case.method],
-        sweep=[],
-        sizes=[],
-    )
     origins = RowOrigins(runner.configuration.describe_samples(case), [range(len(coeffs))])
     with using_device(runner.device) as like:
         drawn = DrawnSamples(from_host(coeffs, like))
-        solver = dataclasses.replace(runner, configuration=bare)
-        measured = solver.solve(source, drawn, case, origins, workers=1)
+        measured = runner.solve(source, drawn, case, origins, statistics=[], workers=1)
         is_solved = to_host(measured.status) == Status.OK
         errors = to_host(measured.measures[BACKWARD_ERROR]).astype(np.float64)
         roots = to_host(measured.roots)

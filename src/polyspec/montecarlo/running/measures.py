@@ -11,7 +11,6 @@ from polyspec.accuracy.internal import backward_error_rows, compare_with_predict
 from polyspec.matpoly import polyeig
 from polyspec.montecarlo.configuration import BACKWARD_ERROR, ERROR_MODEL
 from polyspec.montecarlo.counting.reduction import MeasuredSamples
-from polyspec.montecarlo.running.user_calls import UsersRoots
 from polyspec.montecarlo.sampling.ensembles import DrawnSamples
 from polyspec.rootfinding.internal import ErrorReport, Method, SolvedRows, settle_counts, solve_rows
 
@@ -55,7 +54,7 @@ def with_exact_counts(
 
 
 def measure_users_roots(
-    drawn: DrawnSamples, found: UsersRoots, statistics: list[str], workers: int | None
+    drawn: DrawnSamples, found: SolvedRows, statistics: list[str], workers: int | None
 ) -> MeasuredSamples:
     """Take the same measures of the roots that a user's solver found."""
     errors = backward_error_rows(drawn.coeffs, found.roots, "minmax", workers)

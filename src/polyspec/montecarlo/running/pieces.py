@@ -193,8 +193,8 @@ class PieceRunner:
                 drawn = source.draw(first_sample, like, workers=1)
                 for case in cases:
                     origins = RowOrigins(self.configuration.describe_samples(case), first_sample)
-                    roots = self.solve(source, drawn, case, origins, workers=1).roots
-                    values = self.user_values(drawn.coeffs, roots, origins)
+                    solved = self.solve(source, drawn, case, origins, statistics=[], workers=1)
+                    values = self.user_values(drawn.coeffs, solved.roots, origins)
                     shapes.append({name: tuple(each.shape[1:]) for name, each in values.items()})
         return shapes
 
@@ -241,7 +241,9 @@ class PieceRunner:
                 measured = with_exact_counts(drawn.coeffs, measured, workers)
                 tallies = self._tallies(case, parts, measured)
             return [_CaseTotals(tally, roots=[]) for tally in tallies]
-        measured = self.solve(source, drawn, case, origins, workers)
+        measured = self.solve(
+            source, drawn, case, origins, statistics=configuration.statistics, workers=workers
+        )
         vector_shapes = configuration.vector_shapes(case)
         for name, values in self.user_values(drawn.coeffs, measured.roots, origins).items():
             shape = None if name in configuration.histograms else vector_shapes.get(name, ())
@@ -279,10 +281,11 @@ class PieceRunner:
         drawn: DrawnSamples,
         case: ScanCase,
         origins: RowOrigins,
+        *,
+        statistics: list[str],
         workers: int | None,
     ) -> MeasuredSamples:
-        """Solve some samples by a case's method, and take the built-in measures."""
-        statistics = self.configuration.statistics
+        """Solve by a case's method, and take the backward error and some built-in statistics."""
         if self.configuration.has_matrix_coefficients:
             return measure_matrix_polynomials(drawn.coeffs, workers)
         if case.method in self.user_solvers:

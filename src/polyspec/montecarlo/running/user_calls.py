@@ -19,6 +19,7 @@ from polyspec._core.namespaces import (
 from polyspec._core.status import Status, blank_failures, flag, screen_coefficients
 from polyspec.montecarlo import user_code
 from polyspec.montecarlo.user_code import UserFunction
+from polyspec.rootfinding.internal import SolvedRows
 
 
 class RowOrigins(NamedTuple):
@@ -46,13 +47,6 @@ class RowOrigins(NamedTuple):
                 break
             row -= len(run)
         return run[row]
-
-
-class UsersRoots(NamedTuple):
-    """What a user's solver made of some rows. A row that failed holds NaN."""
-
-    roots: Array
-    status: Array
 
 
 def statistic_values(
@@ -86,7 +80,7 @@ def as_measure(name: str, values: Array, shape: tuple[int, ...] | None) -> Array
 
 def solve_by_user(
     name: str, solver: UserFunction, coeffs: Array, origins: RowOrigins
-) -> UsersRoots:
+) -> SolvedRows:
     """Give a user's solver the rows that have roots. A row with a NaN root has not converged."""
     xp = namespace_of(coeffs)
     count, width = coeffs.shape
@@ -110,7 +104,7 @@ def solve_by_user(
     is_infinite = xp.isinf(roots)
     roots = xp.where(is_infinite, filled((1, 1), math.inf, roots, real_dtype(roots)), roots)
     status = flag(status, xp.any(xp.isnan(roots), axis=1), Status.NO_CONVERGENCE)
-    return UsersRoots(blank_failures(roots, status), status)
+    return SolvedRows(blank_failures(roots, status), status)
 
 
 def _as_result(name: str, returned: Any, *, like: Array, padding: str) -> Batch:

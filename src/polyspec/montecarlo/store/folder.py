@@ -115,7 +115,7 @@ class Store:
         wanted: Configuration,
         *,
         any_block_size: bool,
-        version_1_fingerprint: Callable[[], str] = str,
+        version_1_fingerprint: Callable[[], str],
     ) -> Self:
         """Create a store, or join one that has the same configuration.
 

@@ -1,4 +1,4 @@
-"""The members of a block's archive, each of which is one array."""
+"""The members of a store's archives. In a block, each is one array."""
 
 import io
 import zipfile
@@ -17,15 +17,17 @@ def write_member(archive: zipfile.ZipFile, name: str, array: NDArray[Any]) -> No
         np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def read_member(archive: zipfile.ZipFile, name: str, max_bytes: int) -> NDArray[Any]:
-    """Read a whole member before parsing it, because its checksum is tested at its end.
+def read_bytes(archive: zipfile.ZipFile, name: str, max_bytes: int) -> bytes:
+    """Read a member. `max_bytes` keeps a damaged archive from unpacking to fill the memory."""
+    size = archive.getinfo(name).file_size
+    require(size <= max_bytes)
+    with archive.open(name) as member:
+        return member.read(size)  # with no size, it would unpack even what lies beyond that
 
-    `max_bytes` keeps a damaged archive from unpacking to fill the memory.
-    """
-    size = archive.getinfo(f"{name}.npy").file_size
-    require(size <= max_bytes + _MAX_NPY_PREFIX_BYTES)
-    with archive.open(f"{name}.npy") as member:
-        content = member.read(size)  # with no size, it would unpack even what lies beyond that
+
+def read_member(archive: zipfile.ZipFile, name: str, max_bytes: int) -> NDArray[Any]:
+    """Read a whole array before parsing it, because its checksum is tested at its end."""
+    content = read_bytes(archive, f"{name}.npy", max_bytes + _MAX_NPY_PREFIX_BYTES)
     file = io.BytesIO(content)
     require(np.lib.format.read_magic(file) == (1, 0))
     shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polyspec.montecarlo.store.folder import Store
+from polyspec.montecarlo.store.members import read_bytes
 
 Probes: TypeAlias = dict[str, NDArray[Any]]
 
@@ -127,9 +128,7 @@ def read_succession(store: Store, number: int) -> Succession:
 
 def _read_member(store: Store, number: int, name: str) -> bytes:
     with zipfile.ZipFile(record_path(store, number)) as archive:
-        if archive.getinfo(name).file_size > _MAX_MEMBER_BYTES:
-            raise ValueError(f"{name} is too large")
-        return archive.read(name)
+        return read_bytes(archive, name, _MAX_MEMBER_BYTES)
 
 
 def _read_header(store: Store, number: int) -> Any:

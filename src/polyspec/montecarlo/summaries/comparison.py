@@ -84,7 +84,7 @@ class Setting:
         """The name, as it is shown."""
         if self.is_parameter and self.name in ("degree", "method"):
             return f"parameter {self.name}"
-        return printable(self.name)
+        return quoted_if_needed(self.name)
 
     def describe(self, case: int) -> str:
         """Name the value in one case, as in "degree 3"."""
@@ -166,7 +166,7 @@ def free_name(name: str, kind: str, taken: Container[str]) -> str:
     return name
 
 
-def printable(text: str) -> str:
+def quoted_if_needed(text: str) -> str:
     """Quote a text that is empty, or that has line breaks or other control characters."""
     return text if text and text.isprintable() else repr(text)
 

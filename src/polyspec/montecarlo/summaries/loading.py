@@ -84,7 +84,7 @@ def _read_to_targets(store: Store, request: Request) -> _Contents:
     watch.read_on(store)
     if watch.is_finished:
         return _Contents(watch.totals, watch.position, missing=[], damaged=[])
-    known_to_be_needed = max(checkpoint_after(watch.position), _end_of_blocks(store))
+    known_to_be_needed = max(checkpoint_after(watch.position), _end_of(store.list_blocks()))
     end = min(request.samples, known_to_be_needed)
     contents = _read_all(store, request._replace(samples=end))
     if contents.missing or end == request.samples:
@@ -188,7 +188,7 @@ def load_roots(
     case = _chosen_case(configuration, degree, method, parameters)
     case_index = configuration.cases.index(case)
     n = configuration.root_count(case)
-    scan_size = max(latest_request(store).samples, _end_of_blocks(store))
+    scan_size = max(latest_request(store).samples, _end_of(blocks))
     length = configuration.samples_of(case, range(scan_size)).stop
     wanted = checked_range(index, length=length, entries_per_sample=n)
 
@@ -234,5 +234,5 @@ def _chosen_case(
     raise ValueError(f"the store has {choices}")
 
 
-def _end_of_blocks(store: Store) -> int:
-    return max((block.stop for block in store.list_blocks()), default=0)
+def _end_of(blocks: list[range]) -> int:
+    return max((block.stop for block in blocks), default=0)

@@ -14,14 +14,13 @@ from polyspec.montecarlo.counting.tallies import Tally
 from polyspec.montecarlo.counting.totals import ScanTotals
 from polyspec.montecarlo.store.folder import Store
 from polyspec.montecarlo.store.requests import Request
+from polyspec.montecarlo.summaries.comparison import REAL_ROOTS
 from polyspec.montecarlo.summaries.statistics import RealRootCounts, UserDistribution
 from polyspec.montecarlo.summaries.user_statistics import (
     HistogramCounts,
     VectorMoments,
     statistic_of,
 )
-
-_REAL_ROOTS = "real_roots"
 
 _MOST_SAMPLES_AWAITED = 2**16
 """A case may never give two values, as when its solver always fails. It holds up a scan so long."""
@@ -35,7 +34,7 @@ def checked_until(
         return {}
     if not isinstance(until, Mapping):
         raise TypeError(f'until must be a dict such as {{"real_roots": 1e-3}}, not {until!r}')
-    with_errors = [_REAL_ROOTS, *filter(is_user_statistic, configuration.statistics)]
+    with_errors = [REAL_ROOTS, *filter(is_user_statistic, configuration.statistics)]
     targets = {}
     for name, target in until.items():
         if name not in with_errors:
@@ -92,7 +91,7 @@ def _case_errors(
     """Return those of a statistic's means. For a histogram, that is the mean count in a sample."""
     errors: float | NDArray[Any]
     most_values = tally.solved
-    if name == _REAL_ROOTS:
+    if name == REAL_ROOTS:
         errors = RealRootCounts.of(tally, expected=None).standard_error
     elif isinstance(statistic := statistic_of(configuration, case, tally, name), HistogramCounts):
         errors = statistic.standard_error / max(1, statistic.samples)

@@ -8,7 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from polyspec.montecarlo.summaries.comparison import Comparison, Setting, free_name, printable
+from polyspec.montecarlo.summaries.comparison import (
+    Comparison,
+    Setting,
+    free_name,
+    quoted_if_needed,
+)
 from polyspec.montecarlo.summaries.exports.arrays import (
     Array,
     all_arrays,
@@ -93,7 +98,7 @@ def data_frame(result: ScanFields) -> Any:
     """Return what `ScanResult.to_pandas` describes."""
     pandas = import_for("to_pandas", "pandas")
     comparison = Comparison(result.cases)
-    names = _Names(comparison, printable)
+    names = _Names(comparison, quoted_if_needed)
     columns: dict[str, Any] = {"ensemble": result.ensemble, "dtype": result.dtype}
     columns["seed"] = np.full(len(comparison.cases), result.seed, np.uint64)
     for setting in comparison.settings:

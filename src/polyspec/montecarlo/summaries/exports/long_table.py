@@ -7,7 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from polyspec.montecarlo.summaries.comparison import Comparison, Setting, free_name, printable
+from polyspec.montecarlo.summaries.comparison import (
+    Comparison,
+    Setting,
+    free_name,
+    quoted_if_needed,
+)
 from polyspec.montecarlo.summaries.exports.arrays import cell_centres
 from polyspec.montecarlo.summaries.statistics import Grid
 from polyspec.montecarlo.summaries.user_statistics import HistogramCounts, VectorMoments
@@ -43,7 +48,7 @@ def parameter_columns(comparison: Comparison) -> dict[str, Setting]:
     columns: dict[str, Setting] = {}
     for parameter in comparison.parameters:
         taken = {*CASE_COLUMNS, *ENTRY_COLUMNS, STATUS_COLUMN, *columns}
-        columns[free_name(printable(parameter.name), "parameter", taken)] = parameter
+        columns[free_name(quoted_if_needed(parameter.name), "parameter", taken)] = parameter
     return columns
 
 
