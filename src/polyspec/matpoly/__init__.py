@@ -7,7 +7,8 @@
 - `scaling`: scaling of the variable and the coefficients, which both folders use.
 """
 
-from polyspec.matpoly.eigenproblem.solver import Eigensystem, polyeig
+from polyspec.matpoly.eigenproblem.eigensystem import Eigensystem
+from polyspec.matpoly.eigenproblem.solver import polyeig
 from polyspec.matpoly.evaluation import matrix_polyval
 from polyspec.matpoly.pairs import (
     StandardPair,

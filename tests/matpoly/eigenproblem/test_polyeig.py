@@ -3,7 +3,8 @@ import pytest
 import scipy.linalg
 
 import polyspec as ps
-from polyspec.matpoly.eigenproblem import qz_route, solver
+from polyspec.matpoly.eigenproblem import regular
+from polyspec.matpoly.eigenproblem.host import qz_route
 from tests.matpoly.measures import backward_error, condition, weights
 from tests.support import exact, structures
 from tests.support.compare import (
@@ -123,14 +124,14 @@ def test_a_batch_stays_on_its_device_and_agrees_with_qz(sent_to_qz):
 
 
 def test_vectors_send_a_row_that_misses_its_accuracy_to_qz(sent_to_qz, monkeypatch):
-    solve = solver.solve_by_companions
+    solve = regular.solve_by_companions
 
     def spoiling_the_last_row(coeffs, workers):
         found = solve(coeffs, workers)
         assert found.solved.all()
         return found._replace(values=found.values * [[1], [1 + 1e-10]])
 
-    monkeypatch.setattr(solver, "solve_by_companions", spoiling_the_last_row)
+    monkeypatch.setattr(regular, "solve_by_companions", spoiling_the_last_row)
     coeffs = np.array([mixed(cubics([1, -1, 0.5], [-0.5, 1j, -1j]), seed) for seed in (0, 1)])
     values = ps.polyeig(coeffs, vectors=True).eigenvalues
     assert max(map(backward_error, coeffs, values)) <= 10

@@ -17,9 +17,9 @@ from polyspec._core.schur import HostArray
 from polyspec._core.status import fatal_status
 from polyspec.companions.internal import balance_rows
 from polyspec.matpoly.eigenproblem.eigenvectors import find_eigenpairs
+from polyspec.matpoly.eigenproblem.host.qz_route import solve_by_qz
 from polyspec.matpoly.eigenproblem.normalised import NormalisedPolynomials, PointsOfRows
-from polyspec.matpoly.eigenproblem.qz_route import solve_by_qz
-from polyspec.matpoly.eigenproblem.solver import polyeig_rows
+from polyspec.matpoly.eigenproblem.regular import polyeig_rows
 from polyspec.matpoly.reduction.generating_vectors import ReducedCompanion, companion_of_stacked
 from polyspec.matpoly.scaling import coefficient_log_norms
 from polyspec.structure.internal import ldexp_from_host, scale_to_unit_norm

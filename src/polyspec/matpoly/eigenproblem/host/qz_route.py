@@ -22,26 +22,18 @@ from polyspec._core.namespaces import DOUBLE, Array, namespace_of, precision_of,
 from polyspec._core.schur import HostArray
 from polyspec._core.split_complex import ldexp
 from polyspec._core.status import Status, WithStatus
+from polyspec.matpoly.eigenproblem.bounds import PROMISED_ERROR, TARGET_ERROR
 from polyspec.matpoly.eigenproblem.eigenvectors import find_eigenpairs
-from polyspec.matpoly.eigenproblem.normalised import NormalisedPolynomials, PointsOfRows
-from polyspec.matpoly.eigenproblem.pencils import Pencil
-from polyspec.matpoly.eigenproblem.preparation import (
+from polyspec.matpoly.eigenproblem.host.pencils import Pencil
+from polyspec.matpoly.eigenproblem.host.preparation import (
     at_scale,
     balance_polynomial,
     is_invertible,
     is_singular_polynomial,
 )
-from polyspec.matpoly.eigenproblem.refinement import EigenvalueRefiner, QZRun, splice_runs
+from polyspec.matpoly.eigenproblem.host.refinement import EigenvalueRefiner, QZRun, splice_runs
+from polyspec.matpoly.eigenproblem.normalised import NormalisedPolynomials, PointsOfRows
 from polyspec.matpoly.scaling import central_log_scale, coefficient_log_norms, tropical_log_scales
-
-PROMISED_ERROR = 10
-"""The largest backward error that has status OK, in units of ``n * degree * eps``."""
-
-TARGET_ERROR = 5
-"""The backward error at which work stops, in the same units.
-
-It leaves a margin for the errors of measuring, and of rounding to the caller's precision.
-"""
 
 _BASE_RANK_TOLERANCE = 2
 """The tolerance of rank decisions is this plus ``sqrt(n * (degree + 1))``, times eps. Empirical."""

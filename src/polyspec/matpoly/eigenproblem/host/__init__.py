@@ -1,0 +1,1 @@
+"""The host route: one polynomial at a time, in NumPy and SciPy."""
