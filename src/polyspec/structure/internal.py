@@ -9,7 +9,7 @@ which `scale_to_unit_norm` has scaled; `ldexp_from_host` undoes that. Of the dec
 
 from polyspec.structure.jordan.chains import jordan_chains
 from polyspec.structure.jordan.deflation import nearest_gaps
-from polyspec.structure.jordan.gauss_newton import staircase_basis
+from polyspec.structure.jordan.initial_eigentriplet import staircase_basis
 from polyspec.structure.jordan.scaled_matrix import (
     MAX_JORDAN_ORDER,
     ldexp_from_host,

@@ -3,7 +3,7 @@ import pytest
 import scipy.linalg
 
 import polyspec as ps
-from polyspec.structure.jordan import gauss_newton, linearisation
+from polyspec.structure.jordan import condition, gauss_newton, linearisation
 from tests.support.compare import EPS, gaussian
 from tests.support.paper_tables import FRANK
 from tests.support.structures import disguised, jordan_matrix
@@ -77,6 +77,7 @@ def test_each_solver_agrees_with_the_whole_jacobian(solver, kept_rows, monkeypat
         whole = ps.refine_eigentriplet(A, 2, [4, 2])
     if solver == "iterative":
         monkeypatch.setattr(linearisation, "_MAX_DENSE_EQUATIONS", 0)
+        monkeypatch.setattr(condition, "_MAX_COSTLY_POWER_ITERATIONS", 20)
     used = []
     original = linearisation.Linearisation.at
 
@@ -89,7 +90,15 @@ def test_each_solver_agrees_with_the_whole_jacobian(solver, kept_rows, monkeypat
     assert getattr(used[-1].inverse, "kept_rows", None) == kept_rows
     assert abs(result.eigenvalue - whole.eigenvalue) < 1e-11
     assert result.residual == pytest.approx(whole.residual, 1e-3, 0)
-    assert result.condition == pytest.approx(explicit_condition(A, result, [2, 2, 1, 1]), 0.05)
+    assert result.condition == pytest.approx(explicit_condition(A, result, [2, 2, 1, 1]), 0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_short_power_iteration_underestimates_the_condition_a_little(seed, monkeypatch):
+    monkeypatch.setattr(linearisation, "_MAX_DENSE_EQUATIONS", 0)
+    A = disguised(with_neighbours([4, 2], np.linspace(3.5, 9, 20)), 1, seed)
+    result = ps.refine_eigentriplet(A, 2, [4, 2])
+    assert 0.5 < result.condition / explicit_condition(A, result, [2, 2, 1, 1]) < 1.001
 
 
 @pytest.mark.parametrize("scale", [1e-100, 1e-3, 1e3, 1e100])

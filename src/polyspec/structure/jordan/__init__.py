@@ -24,7 +24,8 @@ Stage I
 
 Stage II
     pattern.py               the shape of a staircase matrix
-    gauss_newton.py          the iteration that refines a staircase eigentriplet
+    initial_eigentriplet.py  a first staircase eigentriplet, by QR updating
+    gauss_newton.py          the iteration that refines it
     jacobian.py              its Jacobian, as a linear map
     linearisation.py         chooses how to invert the Jacobian
     elimination.py           inverts it by eliminating a Sylvester equation

@@ -20,12 +20,8 @@ from polyspec._core.namespaces import Array, as_complex, is_complex, namespace_o
 from polyspec._core.schur import HostArray, Schur
 from polyspec.structure.jordan.condition import eigenvalue_sensitivity
 from polyspec.structure.jordan.deflation import nearest_gaps
-from polyspec.structure.jordan.gauss_newton import (
-    RefinedTriplet,
-    StaircaseTriplet,
-    refine_triplet,
-    staircase_basis,
-)
+from polyspec.structure.jordan.gauss_newton import RefinedTriplet, StaircaseTriplet, refine_triplet
+from polyspec.structure.jordan.initial_eigentriplet import staircase_basis
 from polyspec.structure.jordan.pattern import StaircasePattern
 from polyspec.structure.jordan.staircase import (
     MultipleEigenvalue,
@@ -65,7 +61,12 @@ def schur_as_staircase(A: Array, schur: Schur) -> StaircaseDecomposition:
 
 
 def assemble_staircase(
-    A: Array, found: list[MultipleEigenvalue], *, allowed_change: float, least_gain: float
+    A: Array,
+    found: list[MultipleEigenvalue],
+    *,
+    allowed_change: float,
+    least_gain: float,
+    rng: np.random.Generator,
 ) -> StaircaseDecomposition:
     """Return the decomposition that has the given multiple eigenvalues, and simple ones.
 
@@ -75,7 +76,7 @@ def assemble_staircase(
         found = sorted(found, key=lambda multiple: multiple.eigenvalue.imag != 0)
     joined = _join(A, found)
     if _needs_joint_refinement(joined, allowed_change):
-        joined = _refine_jointly(A, joined, allowed_change, least_gain)
+        joined = _refine_jointly(A, joined, allowed_change, least_gain, rng)
     return _add_simple_eigenvalues(A, joined)
 
 
@@ -142,7 +143,11 @@ def _needs_joint_refinement(joined: _JoinedTriplets, allowed_change: float) -> b
 
 
 def _refine_jointly(
-    A: Array, joined: _JoinedTriplets, allowed_change: float, least_gain: float
+    A: Array,
+    joined: _JoinedTriplets,
+    allowed_change: float,
+    least_gain: float,
+    rng: np.random.Generator,
 ) -> _JoinedTriplets:
     """Run Gauss-Newton iteration on all the eigenvalues at once, and keep the result if good."""
     safe_residual = _SAFE_FRACTION * allowed_change
@@ -151,7 +156,7 @@ def _refine_jointly(
         matrix = namespace_of(A).real(matrix)
     refined = refine_triplet(
         matrix,
-        _joint_start(matrix, joined, allowed_change),
+        _joint_start(matrix, joined, allowed_change, rng),
         least_gain=least_gain,
         give_up_above=allowed_change,
         stop_below=safe_residual,
@@ -166,7 +171,9 @@ def _refine_jointly(
     return joined
 
 
-def _joint_start(A: Array, joined: _JoinedTriplets, allowed_change: float) -> StaircaseTriplet:
+def _joint_start(
+    A: Array, joined: _JoinedTriplets, allowed_change: float, rng: np.random.Generator
+) -> StaircaseTriplet:
     """Return the triplet that the joint iteration starts from. It is real if A is."""
     xp = namespace_of(A)
     pattern = joined.triplet.pattern
@@ -184,7 +191,7 @@ def _joint_start(A: Array, joined: _JoinedTriplets, allowed_change: float) -> St
     for multiple in joined.multiples[1:]:
         rest = complement(U)
         eigenvalue = diagonal[U.shape[1]]
-        basis = staircase_basis(adjoint(rest) @ A @ rest, eigenvalue, multiple.weyr)
+        basis = staircase_basis(adjoint(rest) @ A @ rest, eigenvalue, multiple.weyr, rng)
         U = xp.concat([U, rest @ basis], axis=1)
     deflated = StaircaseTriplet.fit(A, U, diagonal, pattern)
     return deflated if deflated.residual < start.residual else start

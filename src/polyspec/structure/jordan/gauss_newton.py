@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from polyspec._core.dense import adjoint, identity_like, norm_of, orthonormalised, svd, svdvals
+from polyspec._core.dense import adjoint, identity_like, norm_of, orthonormalised, svdvals
 from polyspec._core.host import from_host, to_host
 from polyspec._core.namespaces import Array, namespace_of, precision_of
 from polyspec.structure.jordan.linearisation import Linearisation
@@ -110,27 +110,6 @@ class RefinedTriplet:
     linearisation: Linearisation
     """At that triplet, or at the one before it."""
     converged: bool
-
-
-def staircase_basis(A: Array, eigenvalue: Array | float, weyr: list[int]) -> Array:
-    """Return an orthonormal U for an eigenvalue whose Weyr characteristic is known.
-
-    Each step of the staircase is the numerical null space of ``A - eigenvalue I``, once the earlier
-    steps are deflated. This is Kublanovskaya's algorithm, with Ruhe's use of the SVD.
-    """
-    xp = namespace_of(A)
-    rest = identity_like(A, A.shape[0])
-    block = A - eigenvalue * rest
-    columns = []
-    for nullity in weyr:
-        rank = block.shape[0] - nullity
-        right_vectors = adjoint(svd(block).Vh)
-        null_space = right_vectors[:, rank:]
-        row_space = right_vectors[:, :rank]
-        columns.append(rest @ null_space)
-        rest = rest @ row_space
-        block = adjoint(row_space) @ block @ row_space
-    return xp.concat(columns, axis=1)
 
 
 def refine_triplet(

@@ -18,12 +18,8 @@ from polyspec._core.schur import HostArray, Reordered, Schur, triangular_eigenve
 from polyspec.structure.jordan.condition import eigenvalue_sensitivity, staircase_condition
 from polyspec.structure.jordan.controls import SearchControls
 from polyspec.structure.jordan.deflation import Group
-from polyspec.structure.jordan.gauss_newton import (
-    RefinedTriplet,
-    StaircaseTriplet,
-    refine_triplet,
-    staircase_basis,
-)
+from polyspec.structure.jordan.gauss_newton import RefinedTriplet, StaircaseTriplet, refine_triplet
+from polyspec.structure.jordan.initial_eigentriplet import staircase_basis
 from polyspec.structure.jordan.minimal_polynomials import ProposedEigenvalue, propose_jordan_blocks
 from polyspec.structure.jordan.partitions import (
     bundle_codimension,
@@ -269,7 +265,7 @@ class _GroupSearch:
 
         weyr = conjugate_partition(proposal.segre)
         diagonal = filled((sum(weyr),), eigenvalue, A)
-        U = schur_vectors @ staircase_basis(block, diagonal[0], weyr)
+        U = schur_vectors @ staircase_basis(block, diagonal[0], weyr, self.problem.controls.rng)
         start = StaircaseTriplet.fit(A, U, diagonal, StaircasePattern([weyr]))
         return refine_triplet(
             A, start, least_gain=self.problem.least_gain, give_up_above=self.allowed_change

@@ -4,6 +4,8 @@ import cmath
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from polyspec._core.checks import check_choice
 from polyspec._core.dense import adjoint, identity_like, norm_of
 from polyspec._core.host import to_host
@@ -14,12 +16,8 @@ from polyspec._core.status import ON_FAILURE, OnFailure, Status
 from polyspec._kernels import public_function
 from polyspec.structure.jordan.condition import cluster_condition, staircase_condition
 from polyspec.structure.jordan.controls import checked_refine_tol
-from polyspec.structure.jordan.gauss_newton import (
-    RefinedTriplet,
-    StaircaseTriplet,
-    refine_triplet,
-    staircase_basis,
-)
+from polyspec.structure.jordan.gauss_newton import RefinedTriplet, StaircaseTriplet, refine_triplet
+from polyspec.structure.jordan.initial_eigentriplet import staircase_basis
 from polyspec.structure.jordan.partitions import as_partition, conjugate_partition
 from polyspec.structure.jordan.pattern import StaircasePattern
 from polyspec.structure.jordan.scaled_matrix import ScaledMatrix, ldexp_from_host
@@ -155,7 +153,7 @@ def refine_eigentriplet(
         )
 
     norm = norm_of(matrix) or 1.0
-    U = staircase_basis(matrix, diagonal[0], weyr)
+    U = staircase_basis(matrix, diagonal[0], weyr, np.random.default_rng(0))
     start = StaircaseTriplet.fit(matrix, U, diagonal, StaircasePattern([weyr]))
     refined = refine_triplet(matrix, start, least_gain=refine_tol * norm)
 

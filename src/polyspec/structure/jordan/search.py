@@ -162,7 +162,11 @@ class _StaircaseSearch:
             multiplicity = _total_multiplicity(problem, found)
             if 0 < multiplicity <= problem.A.shape[0]:
                 yield assemble_staircase(
-                    problem.A, found, allowed_change=allowed_change, least_gain=problem.least_gain
+                    problem.A,
+                    found,
+                    allowed_change=allowed_change,
+                    least_gain=problem.least_gain,
+                    rng=problem.controls.rng,
                 )
             else:
                 yield self.all_simple
