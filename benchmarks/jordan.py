@@ -1,4 +1,7 @@
-"""Run Zeng and Li's reliability trial on one core, and measure the memory of a large problem.
+"""Run a reliability trial of `jordan_form` on one core, and measure the memory of a large problem.
+
+The trial is modelled on Zeng and Li's Example 7, but the block sizes are our own, so the paper's
+failure counts are not for the same matrices.
 
 Run it on an idle machine: ``python benchmarks/jordan.py``. It exits with 1 if a target is missed.
 """

@@ -156,7 +156,7 @@ def test_the_empty_matrix(backend):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_papers_trial(seed):
+def test_the_reliability_trial(seed):
     rng = np.random.default_rng(seed)
     middle = scipy.linalg.block_diag(
         jordan_matrix({1: [5, 4, 3, 1], 2: [6, 2]}), rng.uniform(-1, 1, (80, 80))
