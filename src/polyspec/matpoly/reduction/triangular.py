@@ -123,7 +123,10 @@ def _cut_into_chains(
     remaining = identity_like(nilpotent, nilpotent.shape[0])  # orthogonal to the chains so far
     for length in lengths:
         quotient = adjoint(remaining) @ nilpotent @ remaining
-        null_space = staircase_basis(quotient, 0.0, weyr[:length], rng)
+        if length < len(weyr):
+            null_space = staircase_basis(quotient, 0.0, weyr[:length], rng)
+        else:  # this power of N is zero
+            null_space = identity_like(quotient, quotient.shape[0])
         chain = [null_space @ random_like(null_space, (null_space.shape[1], 1), rng)]
         for _ in range(length - 1):  # back to the eigenvector, which comes first
             unit_vector = chain[0] / xp.linalg.vector_norm(chain[0])
