@@ -71,7 +71,17 @@ _ARGUMENTS = {
     "plots.plot_sensitivity": {"poles": _POLES, "left": _LEFT, "degrees": [2, 3]},
     "plots.plot_sparsity": {"coeffs": _BLOCKS},
 }
-_OPTIONS = ("dtype", "ensemble", "form", "kind", "layout", "measure", "method", "on_failure")
+_OPTIONS = (
+    "dtype",
+    "ensemble",
+    "form",
+    "kind",
+    "layout",
+    "measure",
+    "method",
+    "on_failure",
+    "singular",
+)
 
 
 def _function(name):

@@ -105,9 +105,9 @@ def as_batch(
     rescaling = Rescaling.COEFFICIENTS if rescale_rows else Rescaling.NONE
     array = to_floats(name, as_numbers(name, value), rescaling)
     if isinstance(like, list | tuple):
-        like = next(filter(_is_non_numpy_array, like), None)
-    if like is not None and _is_non_numpy_array(like):
-        array = _to_device_of(name, array, like)
+        like = next(filter(is_non_numpy_array, like), None)
+    if like is not None and is_non_numpy_array(like):
+        array = to_device_of(name, array, like)
     return to_batch(name, array, core_shape)
 
 
@@ -177,14 +177,14 @@ def as_matrices(
     return batch
 
 
-def _is_non_numpy_array(value: object) -> bool:
+def is_non_numpy_array(value: object) -> bool:
     """Tell whether a value is an array of a library other than NumPy."""
     if isinstance(value, np.ndarray | np.generic):
         return False
     return bool(array_api_compat.is_array_api_obj(value))
 
 
-def _to_device_of(name: str, array: Array, like: Array) -> Array:
+def to_device_of(name: str, array: Array, like: Array) -> Array:
     """Move a NumPy array to the device of `like`. Any other array must be there already."""
     xp = namespace_of(like)
     if isinstance(array, np.ndarray):
@@ -207,14 +207,14 @@ def as_numbers(name: str, value: Any) -> Array:
         return value
     if type(value) is list and set(map(type, value)) in _PLAIN_ROWS:  # for the speed of one call
         return _unrounded(value, np.array(value))
-    if isinstance(value, list | tuple) and value and all(map(_is_non_numpy_array, value)):
+    if isinstance(value, list | tuple) and value and all(map(is_non_numpy_array, value)):
         value = namespace_of(value[0]).stack(value)
     if array_api_compat.is_jax_array(value) and isinstance(value, sys.modules["jax"].core.Tracer):
         raise TypeError(f"{name} is being traced; call polyspec outside jax.jit, vmap and grad")
     if array_api_compat.is_torch_array(value):
         # No result is differentiable, and DLPack has no lazy conjugates.
         return value.detach().resolve_conj().resolve_neg()
-    if _is_non_numpy_array(value):
+    if is_non_numpy_array(value):
         return value
     array = _as_numpy(name, value)
     if array.dtype.kind == "O" and set(map(type, array.flat)) == {int}:

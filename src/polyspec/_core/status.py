@@ -80,7 +80,7 @@ _MESSAGES = {
     "tolerance; check the condition number, and try a smaller or a larger tol",
     Status.INACCURATE: "the result is kept, but it misses its accuracy; check its error measures",
     Status.SINGULAR_POLYNOMIAL: "the determinant is zero everywhere, so every number is an "
-    "eigenvalue; remove the dependent rows and columns",
+    'eigenvalue; polyeig with singular="solve" finds those at which the rank drops',
     Status.SINGULAR_KRYLOV: "X does not generate the whole space under A; choose another X",
     Status.NO_DIAGONAL_FORM: "the Jordan blocks do not fit on a diagonal; ask for another form",
     Status.UNDECIDED: "no way to share out the eigenvalues was found, and none was ruled out; try "

@@ -152,6 +152,7 @@ def search_calls(given: OrdinarySamples) -> list[Call]:
             {"roots": [1.1, 2], "multiplicities": [2, 1]},
             invariants.multiple_roots,
         ),
+        Call(ps.polyeig, tuple(given.blocks.swapaxes(0, 1))),
         Call(ps.polyeig, (one_without_leading_block,), {"vectors": True}, invariants.eigensystem),
         Call(
             ps.reduce_polynomial, (given.blocks[:1],), {"form": "triangular"}, invariants.reduction

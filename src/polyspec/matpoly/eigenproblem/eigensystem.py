@@ -10,21 +10,25 @@ from polyspec._core.results import ArrayResult
 class Eigensystem(ArrayResult):
     """What `polyeig` returns. The fields after ``status`` are None unless vectors were asked for.
 
+    The coefficients are m by n, and a row has room for ``k = degree * min(m, n)`` eigenvalues.
+    Under ``singular="solve"`` it may have fewer, and every field but ``status`` then ends in NaN.
+
     Attributes
     ----------
-    eigenvalues : complex array, shape (..., degree * n)
-        Sorted by real part, then imaginary part, with ``inf`` last. Real coefficients give exactly
-        real eigenvalues and exact conjugate pairs.
+    eigenvalues : complex array, shape (..., k)
+        Sorted by real part, then imaginary part, then ``inf``, and then any NaN. Real coefficients
+        give exactly real eigenvalues and exact conjugate pairs.
     status : int8 array, shape (...)
         Values of `Status`. A row that is ``INACCURATE`` keeps its values.
-    right, left : complex array, shape (..., n, degree * n)
+    right, left : complex array, shapes (..., n, k) and (..., m, k)
         Unit columns with ``P(z) x = 0`` and ``y^H P(z) = 0``; for ``inf``, null vectors of the
         leading coefficient. A defective eigenvalue repeats its vectors.
-    backward_error : array, shape (..., degree * n)
-        The larger of those two residuals, over ``s = sum(|z|**k * norm(coeffs[k], 2))``.
-    condition : array, shape (..., degree * n)
+    backward_error : array, shape (..., k)
+        The larger of those two residuals, over ``s = sum(|z|**j * norm(coeffs[j], 2))``.
+    condition : array, shape (..., k)
         The relative change in a simple eigenvalue per backward error, ``s / |z y^H P'(z) x|``.
-        For 0 it is the absolute change, and for ``inf`` that of the reciprocal.
+        For 0 it is the absolute change, and for ``inf`` that of the reciprocal. In a singular
+        problem it holds for the changes that keep the eigenvalue: most others remove it.
 
     See Also
     --------

@@ -1,0 +1,162 @@
+"""Which eigenvalues of a completion are points at which the whole polynomial loses rank."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+
+from polyspec._core.schur import HostArray
+from polyspec.matpoly.eigenproblem.singular.ranks import RankTest, Thresholds, rank_margin
+from polyspec.matpoly.eigenproblem.singular.values import RectangularPolynomial, ScaledValue, is_end
+
+_REFINING_MARGIN_POWER = 0.45
+"""A candidate is refined if its margin is below the clear one to this power. Empirical.
+
+A true eigenvalue can be ill conditioned in a completion, as when a spurious one is close to it.
+"""
+
+_TARGET_FRACTION = 0.125
+"""Refinement stops at this fraction of the tolerance."""
+
+_MAX_STEPS = 30
+"""At a defective eigenvalue, a step of the refinement divides the margin only by about e."""
+
+_LEAST_PROGRESS = 0.7
+"""Refinement stops unless a step brings the margin below this fraction of what it was."""
+
+_DAMPINGS = (1, 1 / 2, 1 / 4, 1 / 8)
+"""The fractions of a step that are tried. Near a defective eigenvalue it can be much too long."""
+
+_LEAST_PROMISE = 0.5
+"""A step is tried only if, to first order, it leaves less than this fraction of the residual."""
+
+_SHORT_MOVE_EPS_POWER = 0.25
+"""A refinement by a relative eps to this power is no more than a multiple eigenvalue can need."""
+
+_LONGEST_MOVE = 0.1
+"""Refinement stops at this relative distance. Further off, it would find another eigenvalue."""
+
+_BETWEEN = 0.382
+"""Where on the way between two points the rank is tested. The middle could be a third one."""
+
+
+class RankDrop(NamedTuple):
+    """A point at which P loses rank, or nearly so."""
+
+    z: complex
+    margin: float
+    """It is above the clear one only if a step that promised to lower it failed to."""
+    was_found_there: bool
+    """False for a close call, and if refinement brought it from afar, as it can a spurious one."""
+
+
+class RankDropFinder:
+    """Tests points against the normal rank of one polynomial, and remembers the answers."""
+
+    def __init__(self, polynomial: RectangularPolynomial, rank: int) -> None:
+        self._polynomial = polynomial
+        self._rank = rank
+        self._thresholds = Thresholds.of(polynomial)
+        self._drops: dict[complex, RankDrop | None] = {}
+        self._is_low_at: dict[complex, bool] = {}
+
+    def near(self, candidate: complex) -> RankDrop | None:
+        """Return the point at or close to a candidate where the rank drops, if there is one."""
+        if self._polynomial.is_real and candidate.imag < 0:
+            drop = self.near(candidate.conjugate())
+            return drop and drop._replace(z=drop.z.conjugate())
+        if candidate not in self._drops:
+            self._drops[candidate] = self._refine(candidate)
+        return self._drops[candidate]
+
+    def cluster_labels(self, points: list[complex]) -> HostArray:
+        """Give one label to the points that are joined by a path on which the rank stays low."""
+        distinct, inverse = np.unique(points, return_inverse=True)
+        finite = distinct[np.isfinite(distinct)]
+        is_linked = np.zeros((len(distinct), len(distinct)), bool)
+        # Places in order stand for the distances, because SciPy takes a tiny one for no edge.
+        distances = abs(finite[:, None] - finite)
+        places = np.searchsorted(np.sort(distances, axis=None), distances)
+        for i, j in zip(*minimum_spanning_tree(places).nonzero(), strict=True):
+            is_linked[i, j] = self._are_linked(*sorted([finite[i], finite[j]], key=abs))
+        if len(finite) < len(distinct):  # infinity was sorted last
+            outermost_first = np.argsort(-abs(finite))
+            for k in itertools.takewhile(
+                lambda k: self._reaches_infinity(finite[k]), outermost_first
+            ):
+                is_linked[-1, k] = True
+        return np.asarray(connected_components(is_linked, directed=False)[1][inverse])
+
+    def _refine(self, candidate: complex) -> RankDrop | None:
+        """Apply the method of Gauss and Newton to a candidate at which the rank is nearly lost."""
+        zero, clear = self._thresholds
+        worth_refining = clear**_REFINING_MARGIN_POWER
+        z = candidate
+        test = first_test = self._test(z, enough=worth_refining)
+        is_stuck = False
+        for _ in range(_MAX_STEPS):
+            if is_end(z) or not _TARGET_FRACTION * zero < test.margin <= worth_refining:
+                break
+            steps = _promising_steps(test.scaled, self._rank)
+            steps = [each for each in steps if abs(z * (1 + each) / candidate - 1) <= _LONGEST_MOVE]
+            needed = _LEAST_PROGRESS * test.margin
+            for damping, step in itertools.product(_DAMPINGS, steps):
+                proposed = z + z * (damping * step)
+                if (trial := self._test(proposed, enough=needed)).margin <= needed:
+                    z = proposed
+                    test = trial
+                    break
+            else:
+                is_stuck = bool(steps)
+                break
+        if test.margin > clear and not is_stuck:
+            return None
+        short_move = self._polynomial.eps**_SHORT_MOVE_EPS_POWER * abs(z)
+        was_near = first_test.margin <= zero or abs(z - candidate) <= short_move
+        return RankDrop(z, test.margin, was_found_there=was_near and test.margin <= zero)
+
+    def _test(self, z: complex, *, enough: float) -> RankTest:
+        return rank_margin(self._polynomial, z, self._rank, enough=enough)
+
+    def _are_linked(self, smaller: complex, larger: complex) -> bool:
+        """Test a point on the way, and one that is on the way at the scale of the smaller too."""
+        difference = larger - smaller
+        if abs(difference) <= self._thresholds.clear * abs(smaller):
+            return True
+        fractions = {1, min(1, abs(smaller / difference)) or 1}
+        return all(self._is_low(smaller + _BETWEEN * each * difference) for each in fractions)
+
+    def _reaches_infinity(self, z: complex) -> bool:
+        """Test points outwards, until they are past the largest scale of P."""
+        while z != 0 and np.isfinite(z := z / _BETWEEN) and self._is_low(z):
+            if np.log2(abs(z)) > self._polynomial.log_scales[-1]:
+                return True
+        return False
+
+    def _is_low(self, z: complex) -> bool:
+        if z not in self._is_low_at:
+            clear = self._thresholds.clear
+            self._is_low_at[z] = self._test(z, enough=clear).margin <= clear
+        return self._is_low_at[z]
+
+
+def _promising_steps(scaled: ScaledValue, rank: int) -> list[complex]:
+    """Return the relative changes of z that would cancel most of P(z) where it is nearly null.
+
+    At a multiple eigenvalue several singular values may vanish together, so there is one step for
+    all the small ones, and one for only the last that counts.
+    """
+    U, singular_values, Vh = np.linalg.svd(scaled.value)
+    small = np.sqrt(singular_values[rank - 1] * scaled.size)
+    large_count = int(np.count_nonzero(singular_values[: rank - 1] > small))
+    steps = []
+    for first in sorted({large_count, rank - 1}):
+        left = U[:, first:].conj().T
+        right = Vh[first:].conj().T
+        value = left @ scaled.value @ right
+        slope = left @ scaled.slope @ right
+        step = complex(-np.vdot(slope, value) / np.vdot(slope, slope))
+        if np.linalg.norm(value + step * slope) <= _LEAST_PROMISE * np.linalg.norm(value):
+            steps.append(step)
+    return steps
