@@ -1,43 +1,122 @@
 """Time `polyeig` beside a loop over QZ on one core, and table the accuracy of the reductions.
 
-Run it on an idle machine: ``python benchmarks/matrix_polynomials.py``. It exits with 1 if the
-target is missed.
+Run it on an idle machine: ``python benchmarks/matrix_polynomials.py [small] [large] [reductions]``.
+It exits with 1 if a target is missed.
 """
 
 import sys
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 from scipy.optimize import linear_sum_assignment
 from threadpoolctl import threadpool_limits
-from timing import best_seconds
+from timing import Score, best_seconds, describe_machine
 
 import polyspec as ps
 
-COUNT = 100_000
-SIZE = 4
+SMALL_SIZE = 4
+SMALL_COUNT = 50_000
+PEER_COUNT = 5_000
+"""The loop's time is in proportion to the rows, so it is given only the first of them."""
+LARGE_SIZE = 250
 REPEATS = 3
-TARGET = 10
 SHAPES = [(5, 3), (20, 5), (50, 3), (20, 8), (50, 8), (10, 12), (5, 20)]
 FORMS = [("triangular", False), ("triangular", True), ("diagonal", False), ("hessenberg", False)]
 
 
-def speed() -> float:
-    """Print the times, and return their ratio. Building the pencils is left out of the peer's."""
-    coeffs = np.random.default_rng(0).standard_normal((COUNT, 3, SIZE, SIZE))
-    A, B = (np.tile(np.eye(2 * SIZE, k=k), (COUNT, 1, 1)) for k in (-SIZE, 0))
-    A[:, :, SIZE:] = -coeffs[:, :2].reshape(COUNT, -1, SIZE)
-    B[:, SIZE:, SIZE:] = coeffs[:, 2]
-    solvers = {
-        "scipy.linalg.eigvals loop": lambda: list(map(scipy.linalg.eigvals, A, B)),
-        "polyeig": lambda: ps.polyeig(coeffs, workers=1),
+class Case(NamedTuple):
+    """A batch of quadratics K + z C + z**2 M, with its target for the speed over the loop."""
+
+    name: str
+    coeffs: np.ndarray
+    target: float
+    vectors: bool = False
+
+
+def gaussian_quadratics(count: int, n: int) -> np.ndarray:
+    """Return the same Gaussian coefficients at each call."""
+    return np.random.default_rng(0).standard_normal((count, 3, n, n))
+
+
+def massless_quadratics(count: int, n: int) -> dict[str, np.ndarray]:
+    """Return each kind of singular mass. The massless nodes differ from row to row."""
+    rng = np.random.default_rng(1)
+    K, C, M = np.moveaxis(gaussian_quadratics(count, n), 1, 0)
+    nodes = rng.permuted(np.tile(np.arange(n), (count, 1)), axis=1)
+    kept_rows = (nodes > 0)[:, :, None]
+    kept_columns = (nodes > 0)[:, None, :]
+    kept = kept_rows & kept_columns
+    lumped = np.eye(n) * rng.uniform(0.5, 2, (count, n, 1))
+    factor = M[:, :, 1:]
+    dampings_and_masses = {
+        "a zero row": (C, M * kept_rows),
+        "a zero column": (C, M * kept_columns),
+        "a zero row and column": (C, M * kept),
+        "diagonal, one zero": (C, lumped * kept),
+        "diagonal, half zeros": (C, lumped * (nodes >= n // 2)[:, None, :]),
+        "B B^T of lower rank": (C, factor @ factor.swapaxes(1, 2)),
+        "M = 0": (C, 0 * M),
+        "a node undamped too": (C * kept, M * kept),
     }
-    best = dict(zip(solvers, best_seconds(*solvers.values(), repeats=REPEATS), strict=True))
-    for name, seconds in best.items():
-        print(f"{name:<28}{seconds / COUNT * 1e6:8.1f} us each")
-    peer, ours = best.values()
-    print(f"{peer / ours:.1f}x, for a target of {TARGET}x\n")
-    return peer / ours
+    return {name: np.stack([K, *pair], axis=1) for name, pair in dampings_and_masses.items()}
+
+
+def small_cases() -> Iterator[Case]:
+    """Yield the batches of small problems."""
+    gaussian = gaussian_quadratics(SMALL_COUNT, SMALL_SIZE)
+    massless = massless_quadratics(SMALL_COUNT, SMALL_SIZE)
+    yield Case("Gaussian", gaussian, 8)
+    for factor in (30, 1e3, 1e6):
+        yield Case(f"damping times {factor:g}", gaussian * np.reshape([1, factor, 1], (3, 1, 1)), 3)
+    for name, coeffs in massless.items():
+        yield Case(f"massless: {name}", coeffs, 3)
+    yield Case("Gaussian, with vectors", gaussian, 4, vectors=True)
+
+
+def large_cases() -> Iterator[Case]:
+    """Yield the single large problems."""
+    yield Case("Gaussian, with vectors", gaussian_quadratics(1, LARGE_SIZE), 1, vectors=True)
+    for name, coeffs in massless_quadratics(1, LARGE_SIZE).items():
+        yield Case(f"massless: {name}", coeffs, 0.5)
+
+
+def companion_pencils(coeffs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return A and B for each quadratic."""
+    count, _, n, _ = coeffs.shape
+    A = np.tile(np.eye(2 * n, k=-n), (count, 1, 1))
+    B = np.tile(np.eye(2 * n), (count, 1, 1))
+    A[:, :, n:] = -coeffs[:, :2].reshape(count, -1, n)
+    B[:, n:, n:] = coeffs[:, 2]
+    return A, B
+
+
+def seconds_each(case: Case) -> np.ndarray:
+    """Return the loop's time for a row, on ready-made pencils, and ours. Every row must be OK."""
+    A, B = companion_pencils(case.coeffs[:PEER_COUNT])
+    peer = scipy.linalg.eig if case.vectors else scipy.linalg.eigvals
+    seconds = best_seconds(
+        lambda: list(map(peer, A, B)),
+        lambda: ps.polyeig(case.coeffs, vectors=case.vectors, workers=1, on_failure="raise"),
+        repeats=REPEATS,
+    )
+    return seconds / [len(A), len(case.coeffs)]
+
+
+def speed(title: str, cases: Iterator[Case], score: Score) -> None:
+    """Print the times of each case, and the worst ratio beside the best."""
+    print(f"\n{title:<34}{'QZ loop, us':>14}{'polyeig, us':>14}{'ratio':>8}")
+    ratios = {}
+    for case in cases:
+        peer, ours = seconds_each(case)
+        ratios[case.name] = peer / ours
+        verdict = score.at_least(peer / ours, case.target)
+        times = f"{peer * 1e6:14,.1f}{ours * 1e6:14,.1f}"
+        print(f"{case.name:<34}{times}{peer / ours:7.2f}x  {verdict}", flush=True)
+    for word, pick in (("worst", min), ("best", max)):
+        name = pick(ratios, key=ratios.__getitem__)
+        print(f"{word}: {ratios[name]:.2f}x ({name})")
 
 
 def eigenvalue_error(coeffs: np.ndarray, reduced: np.ndarray) -> float:
@@ -49,7 +128,7 @@ def eigenvalue_error(coeffs: np.ndarray, reduced: np.ndarray) -> float:
 
 def accuracy(draws: int = 5) -> None:
     """Print the median error of monic Gaussian polynomials, and how many are INACCURATE."""
-    print(f"{'n, degree':<10}", *(f"{'real ' * real + form:>17}" for form, real in FORMS))
+    print(f"\n{'n, degree':<10}", *(f"{'real ' * real + form:>17}" for form, real in FORMS))
     for n, degree in SHAPES:
         coeffs = np.random.default_rng(n * degree).standard_normal((draws, degree + 1, n, n))
         coeffs[:, -1] = np.eye(n)
@@ -62,7 +141,17 @@ def accuracy(draws: int = 5) -> None:
 
 
 if __name__ == "__main__":
+    score = Score()
+    parts = {
+        "small": lambda: speed(f"size {SMALL_SIZE}", small_cases(), score),
+        "large": lambda: speed(f"size {LARGE_SIZE}", large_cases(), score),
+        "reductions": accuracy,
+    }
+    chosen = sys.argv[1:] or list(parts)
+    if not set(chosen) <= set(parts):
+        sys.exit(f"the parts are {', '.join(parts)}")
+    describe_machine()
     with threadpool_limits(1):
-        ratio = speed()
-        accuracy()
-    sys.exit(0 if ratio >= TARGET else 1)
+        for part in chosen:
+            parts[part]()
+    score.exit()

@@ -50,6 +50,8 @@ bool run_task(const std::string& task) {
   if (task == "residuals") return run_piped<ResidualsJob>();
   if (task == "polish") return run_piped<PolishJob>();
   if (task == "realness") return run_piped<RealnessJob>();
+  if (task == "linearisation") return run_piped<LinearisationJob>();
+  if (task == "eigenpairs") return run_piped<EigenpairsJob>();
   if (task == "normals") return run_piped<NormalsJob>();
   if (task == "balancing") return run_piped<BalancingJob>();
   return false;

@@ -30,7 +30,7 @@ from polyspec._kernels.jobs import EigenvaluesJob, RootsJob
 from polyspec.cli import main
 from tests.support import exact, families, gpu_simulator
 from tests.support.backends import SIMULATED
-from tests.support.compare import DTYPES, assert_same_bits, gaussian, paired_with
+from tests.support.compare import DTYPES, EPS, assert_same_bits, gaussian, paired_with
 from tests.support.gpu_simulator import machine as simulated
 from tests.support.public_calls import CALLS, PER_PASS, SEARCHES, assert_like_numpy
 
@@ -67,6 +67,17 @@ def run_variant(variant, move):
         return launcher.balancing_exponents(move(subdiagonal), move(last_column), workers=1)
     if task == "eigenvalues":
         return launcher.eigenvalues(move(gaussian((count, n, n), variant.dtype_char)), workers=1)
+    if task == "linearisation":
+        quadratics = gaussian((count, 3, 3, 3), variant.dtype_char)
+        quadratics[::2, 1:, 0] = 0
+        return launcher.linearisation(move(quadratics), passes=2, shift=0.9, eps=EPS, workers=1)
+    if task == "eigenpairs":
+        matrices = gaussian((count, 3, 3), variant.dtype_char)
+        pencils = np.stack([matrices, -np.eye(3) + 0 * matrices], axis=1)
+        starts = np.linalg.eigvals(matrices)[::-1, 0] * (1 + 1e-9 + 0j)
+        arrays = map(move, [pencils, np.ones((count, 2, 3)), np.arange(count)[::-1].copy(), starts])
+        tolerances = {"normwise_tolerance": 1e-14, "entrywise_tolerance": 1e-13}
+        return launcher.eigenpairs(*arrays, steps=2, eps=EPS, **tolerances, vectors=True, workers=1)
     coeffs = gaussian((count, n + 1), variant.dtype_char)
     if task == "roots":
         return launcher.roots(
@@ -121,6 +132,13 @@ def test_agrees_with_the_cpu_kernel_in_any_thread_order(backend, variant):
         assert (found[1::2] == ps.Status.AMBIGUOUS).all()
     elif task in ("residuals", "errors"):
         np.testing.assert_allclose(found, expected, 1e-6, 1e-25)
+    elif task == "linearisation":
+        map_arrays(lambda *pair: np.testing.assert_allclose(*pair, 1e-9, 1e-9), found, expected)
+        assert found.infinite[:2].tolist() == [2, 0]
+    elif task == "eigenpairs":
+        assert (found.error <= 1).all()
+        np.testing.assert_allclose(found.values, expected.values, root_tolerance)
+        np.testing.assert_allclose(abs(found.right), abs(expected.right), atol=1e-9)
     elif task == "polish":
         assert not found.status.any()
         np.testing.assert_allclose(found.values, expected.values, np.finfo(float).eps)

@@ -12,9 +12,10 @@ import numpy as np
 import pytest
 
 import polyspec as ps
-from polyspec._kernels import cpu
+from polyspec._kernels import cpu, public_function
 from polyspec._kernels.jobs import JOB_TYPES
 from polyspec.cli.selftest.known_answers import known_answer_checks
+from polyspec.matpoly.internal import solve_on_device
 from tests.support import families
 from tests.support.backends import needs_kernels
 from tests.support.compare import DTYPES
@@ -96,6 +97,9 @@ def run_on_adversarial_floats(rows, n, dtype):
     ps.predicted_errors(coeffs, **options)
     if n < 40:
         ps.eigvals(families.adversarial((rows, n, n), dtype, n), **options)
+    if n < 12:
+        polynomials = families.adversarial((rows, n % 5 + 2, n, n), dtype, n)
+        public_function(solve_on_device)(polynomials, vectors=True, workers=1)
 
 
 @needs_kernels

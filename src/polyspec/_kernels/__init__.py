@@ -31,7 +31,13 @@ from polyspec._kernels.cuda_grid import SEVERAL_BLOCKS_DEGREE
 from polyspec._kernels.cuda_source import Variant, all_variants, variants_for
 from polyspec._kernels.dispatch import borrow, cpu_path, launcher_for, public_function
 from polyspec._kernels.jobs import TallyJob, TallyMeasure, TallyTile
-from polyspec._kernels.launcher import KernelResiduals, KernelRoots, Launcher
+from polyspec._kernels.launcher import (
+    KernelEigenpairs,
+    KernelLinearisation,
+    KernelResiduals,
+    KernelRoots,
+    Launcher,
+)
 from polyspec._kernels.threads import SIGNAL_CHECK_SECONDS, usable_cores
 
 __all__ = [
@@ -41,6 +47,8 @@ __all__ = [
     "SIGNAL_CHECK_SECONDS",
     "Acceptance",
     "CudaError",
+    "KernelEigenpairs",
+    "KernelLinearisation",
     "KernelResiduals",
     "KernelRoots",
     "Launcher",

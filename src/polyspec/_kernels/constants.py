@@ -117,6 +117,15 @@ BALANCING_EXTRA_PASSES = _integer("kBalancingExtraPasses")
 NORM_CEILING_DIVISOR = _integer("kNormCeilingDivisor")
 PRODUCT_MARGIN_BITS = _integer("kProductMarginBits")
 
+# Matrix polynomials
+LONGEST_CHAIN = _integer("kLongestChain")
+CANCELLATION = _integer("kCancellation")
+EIGENPAIR_MATRICES = _integer("kEigenpairMatrices")
+EIGENPAIR_VECTORS = _integer("kEigenpairVectors")
+START_OFFSET = _real("kStartOffset")
+INVERSE_ITERATIONS = _integer("kInverseIterations")
+NEWTON_STOPPING_SHARE = _real("kNewtonStoppingShare")
+
 # Normal numbers
 THREEFRY_ROUNDS = _integer("kThreefryRounds")
 THREEFRY_ROUNDS_PER_KEY = _integer("kThreefryRoundsPerKey")

@@ -18,6 +18,9 @@ _OVERHEAD_IN_DEGREES = 3
 _QR_ORDERS_PER_UNIT = 16
 """QR costs n**3 over this, where the other tasks cost n**2. Empirical."""
 
+_LU_ORDERS_PER_UNIT = 8
+"""The same for the evaluations and factorisations at one point of a matrix polynomial."""
+
 _PROOFS_PER_SOLVE = 32
 """The realness task costs this many times less than the root finder. Empirical."""
 
@@ -203,6 +206,92 @@ class RealnessJob(Job):
 
 
 @dataclass(eq=False, repr=False)
+class LinearisationJob(Job):
+    """The steps from a matrix polynomial to the matrix whose eigenvalues are its starts."""
+
+    task = "linearisation"
+    header = "linearisation.hpp"
+    inputs = ("coeffs",)
+    outputs = (
+        "balanced",
+        "units",
+        "log_scale",
+        "log_factor",
+        "infinite",
+        "zero",
+        "matrices",
+        "inverse_norm",
+    )
+    dtype_chars = "dD"
+    can_share_row = False
+
+    coeffs: Array
+    degree: int
+    passes: int
+    shift: float
+    eps: float
+    balanced: Array
+    units: Array
+    log_scale: Array
+    log_factor: Array
+    infinite: Array
+    zero: Array
+    matrices: Array
+    inverse_norm: Array
+
+    @classmethod
+    def columns(cls, n: int, dtype_char: str) -> int:
+        parts = 2 if dtype_char == "D" else 1
+        numbers = (2 * constants.LONGEST_CHAIN + 2) * n + constants.LONGEST_CHAIN + 3
+        reals = 2 * n + 6
+        return parts * numbers + reals
+
+    def work_per_row(self) -> int:
+        return super().work_per_row() * (self.degree**2 + self.n) // 2
+
+
+@dataclass(eq=False, repr=False)
+class EigenpairsJob(Job):
+    """Newton's method on eigenvalues of matrix polynomials. A row is one eigenvalue."""
+
+    task = "eigenpairs"
+    header = "eigenpairs.hpp"
+    inputs = ("coeffs", "units", "polynomial", "starts")
+    outputs = ("values", "error", "radius", "log_determinant", "residual", "slope", "right", "left")
+    dtype_chars = "dD"
+    can_share_row = False
+
+    coeffs: Array
+    units: Array
+    polynomial: Array
+    starts: Array
+    degree: int
+    steps: int
+    eps: float
+    normwise_tolerance: float
+    entrywise_tolerance: float
+    values: Array
+    error: Array
+    radius: Array
+    log_determinant: Array
+    residual: Array | None
+    slope: Array | None
+    right: Array | None
+    left: Array | None
+
+    @classmethod
+    def columns(cls, n: int, dtype_char: str) -> int:
+        return constants.EIGENPAIR_MATRICES * n + constants.EIGENPAIR_VECTORS
+
+    def work_per_row(self) -> int:
+        return super().work_per_row() * (1 + (self.n + self.degree) // _LU_ORDERS_PER_UNIT)
+
+    def part(self, start: int, stop: int) -> Self:
+        """Return the job for some consecutive points. The polynomials stay whole."""
+        return dataclasses.replace(super().part(start, stop), coeffs=self.coeffs, units=self.units)
+
+
+@dataclass(eq=False, repr=False)
 class NormalsJob(Job):
     """Standard normal numbers from a counter."""
 
@@ -363,6 +452,8 @@ JOB_TYPES = (
     ResidualsJob,
     PolishJob,
     RealnessJob,
+    LinearisationJob,
+    EigenpairsJob,
     NormalsJob,
     BalancingJob,
     PredictionJob,

@@ -8,9 +8,11 @@ from polyspec._core.status import WithStatus
 from polyspec._kernels.constants import Acceptance, ErrorMeasure, MatrixForm
 from polyspec._kernels.jobs import (
     BalancingJob,
+    EigenpairsJob,
     EigenvaluesJob,
     ErrorsJob,
     Job,
+    LinearisationJob,
     NormalsJob,
     PolishJob,
     PredictionJob,
@@ -46,6 +48,53 @@ class KernelResiduals(NamedTuple):
     log_weight: Array | None
     """``log2(s / |a_n prod(z - z_k)|)`` over the other roots, if asked for. The residual times
     this weight is the size of the Weierstrass correction."""
+
+
+class KernelLinearisation(NamedTuple):
+    """A batch of matrix polynomials P(z), made ready for the QR algorithm. All are floats."""
+
+    balanced: Array
+    """The coefficients in w, where ``z = 2**log_scale * w``. The largest entries are about 1."""
+    units: Array
+    """Of shape (rows, 2, n), and at most 1. Entry (i, j) of P(z) is the balanced one times
+    ``2**log_factor * units[0, i] * units[1, j]``."""
+    log_scale: Array
+    log_factor: Array
+    infinite: Array
+    """How many eigenvalues the entries make infinite. There may be more."""
+    zero: Array
+    """The same for 0."""
+    matrices: Array
+    """Their eigenvalues are ``1 / (w - shift)``."""
+    inverse_norm: Array
+    """The sum of the moduli in the inverse of the balanced polynomial's value at the shift. It is
+    not finite if there is none, or if balancing made an entry underflow."""
+
+
+class KernelEigenpairs(NamedTuple):
+    """What Newton's method gives for each point z of a matrix polynomial P.
+
+    Where ``|z| > 1`` they refer to the reversed polynomial at ``1 / z``. The last four are None
+    unless vectors were asked for, and are in the caller's units.
+    """
+
+    values: Array
+    """The point at which the method stopped."""
+    error: Array
+    """The larger of the normwise and the entrywise backward error, each over its tolerance."""
+    radius: Array
+    """To first order, how far the entrywise backward error, plus eps, can move z, over ``|z|``.
+    It is zero at 0 and infinity."""
+    log_determinant: Array
+    """``log2 |det P(z)|``."""
+    residual: Array | None
+    """The larger of the norms of ``P(z) x`` and ``y^H P(z)``."""
+    slope: Array | None
+    """``|z y^H P'(z) x|``, without the factor z at 0 and infinity."""
+    right: Array | None
+    """The unit vector x."""
+    left: Array | None
+    """The unit vector y."""
 
 
 class Launcher(abc.ABC):
@@ -229,6 +278,83 @@ class Launcher(abc.ABC):
             status=status,
         )
         self.run(job, workers)
+
+    def linearisation(
+        self, coeffs: Array, *, passes: int, shift: float, eps: float, workers: int | None
+    ) -> KernelLinearisation:
+        """Balance finite matrix polynomials, whose entries are known to `eps`, and linearise."""
+        rows, length, n, _ = coeffs.shape
+        order = (length - 1) * n
+        found = KernelLinearisation(
+            balanced=self.empty(coeffs.shape, coeffs.dtype.char),
+            units=self.empty((rows, 2, n), _DOUBLE),
+            log_scale=self.empty((rows,), _DOUBLE),
+            log_factor=self.empty((rows,), _DOUBLE),
+            infinite=self.empty((rows,), _DOUBLE),
+            zero=self.empty((rows,), _DOUBLE),
+            matrices=self.empty((rows, order, order), coeffs.dtype.char),
+            inverse_norm=self.empty((rows,), _DOUBLE),
+        )
+        job = LinearisationJob(
+            rows=rows,
+            n=n,
+            coeffs=coeffs,
+            degree=length - 1,
+            passes=passes,
+            shift=shift,
+            eps=eps,
+            **found._asdict(),
+        )
+        self.run(job, workers)
+        return found
+
+    def eigenpairs(
+        self,
+        coeffs: Array,
+        units: Array,
+        polynomial: Array,
+        starts: Array,
+        *,
+        steps: int,
+        eps: float,
+        normwise_tolerance: float,
+        entrywise_tolerance: float,
+        vectors: bool,
+        workers: int | None,
+    ) -> KernelEigenpairs:
+        """Refine and measure complex `starts`, each on the polynomial with the given int64 index.
+
+        The caller's entry (i, j) is that of `coeffs` times ``units[:, 0, i] * units[:, 1, j]``.
+        Each point is rounded to the precision that has `eps`, and moves at most `steps` times.
+        """
+        (rows,) = starts.shape
+        n = coeffs.shape[2]
+        found = KernelEigenpairs(
+            values=self.empty((rows,), _DOUBLE_COMPLEX),
+            error=self.empty((rows,), _DOUBLE),
+            radius=self.empty((rows,), _DOUBLE),
+            log_determinant=self.empty((rows,), _DOUBLE),
+            residual=self.empty((rows,), _DOUBLE) if vectors else None,
+            slope=self.empty((rows,), _DOUBLE) if vectors else None,
+            right=self.empty((rows, n), _DOUBLE_COMPLEX) if vectors else None,
+            left=self.empty((rows, n), _DOUBLE_COMPLEX) if vectors else None,
+        )
+        job = EigenpairsJob(
+            rows=rows,
+            n=n,
+            coeffs=coeffs,
+            units=units,
+            polynomial=polynomial,
+            starts=starts,
+            degree=coeffs.shape[1] - 1,
+            steps=steps,
+            eps=eps,
+            normwise_tolerance=normwise_tolerance,
+            entrywise_tolerance=entrywise_tolerance,
+            **found._asdict(),
+        )
+        self.run(job, workers)
+        return found
 
     def normals(
         self, shape: tuple[int, int], *, seed: int, first_sample: int, workers: int | None

@@ -3,7 +3,7 @@ import pytest
 import scipy.linalg
 
 import polyspec as ps
-from polyspec.matpoly.eigenproblem import regular
+from polyspec.matpoly.eigenproblem import newton
 from polyspec.matpoly.eigenproblem.host import qz_route
 from tests.matpoly.measures import backward_error, condition, weights
 from tests.support import exact, structures
@@ -11,9 +11,7 @@ from tests.support.compare import (
     DTYPES,
     EPS,
     assert_conjugate_symmetric,
-    assert_same_bits,
     gaussian,
-    paired_with,
 )
 
 KNOWN = structures.matrix_polynomials(largest=130)
@@ -32,20 +30,6 @@ def cubics(*roots):
 
 
 HIDDEN_BLOCKS = cubics([1, 2, 3], [-1], [], [0, 0, 5], [0.5, 4])
-
-
-@pytest.fixture
-def sent_to_qz(monkeypatch):
-    """The list of the polynomials that go to the QZ route."""
-    polynomials = []
-    solve = qz_route.solve_by_qz
-
-    def recording(coeffs, eps):
-        polynomials.append(coeffs)
-        return solve(coeffs, eps)
-
-    monkeypatch.setattr(qz_route, "solve_by_qz", recording)
-    return polynomials
 
 
 @pytest.mark.parametrize("name", structures.parameters(KNOWN))
@@ -108,34 +92,6 @@ def test_the_worst_change_attains_the_condition_number():
     sizes = np.linalg.norm(coeffs, 2, axis=(1, 2)) * (abs(z) / z) ** np.arange(3)
     moved = ps.polyeig(coeffs + 1e-8 * sizes[:, None, None] * np.outer(y, x.conj())).eigenvalues
     assert abs(moved - z).min() / abs(z) == pytest.approx(1e-8 * result.condition[0], 1e-4, 0)
-
-
-def test_a_batch_stays_on_its_device_and_agrees_with_qz(sent_to_qz):
-    coeffs = gaussian((500, 3, 4, 4))
-    values = ps.polyeig(coeffs).eigenvalues
-    assert len(sent_to_qz) <= 1
-    for row, found in zip(coeffs, values, strict=True):
-        A = np.block([[np.zeros((4, 4)), np.eye(4)], [-row[0], -row[1]]])
-        expected = scipy.linalg.eigvals(A, scipy.linalg.block_diag(np.eye(4), row[2]))
-        np.testing.assert_allclose(paired_with(found, expected), expected, 1e-10)
-    for k in np.argsort(np.linalg.cond(coeffs[:, 2]))[[0, -1]]:
-        assert_same_bits(ps.polyeig(coeffs[k]).eigenvalues, values[k])
-    assert_same_bits(ps.polyeig(coeffs[:9] + 0j).eigenvalues, values[:9])
-
-
-def test_vectors_send_a_row_that_misses_its_accuracy_to_qz(sent_to_qz, monkeypatch):
-    solve = regular.solve_by_companions
-
-    def spoiling_the_last_row(coeffs, workers):
-        found = solve(coeffs, workers)
-        assert found.solved.all()
-        return found._replace(values=found.values * [[1], [1 + 1e-10]])
-
-    monkeypatch.setattr(regular, "solve_by_companions", spoiling_the_last_row)
-    coeffs = np.array([mixed(cubics([1, -1, 0.5], [-0.5, 1j, -1j]), seed) for seed in (0, 1)])
-    values = ps.polyeig(coeffs, vectors=True).eigenvalues
-    assert max(map(backward_error, coeffs, values)) <= 10
-    np.testing.assert_array_equal(sent_to_qz, coeffs[1:])
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -263,6 +219,7 @@ def test_bad_rows_and_small_shapes(backend):
 
 def test_a_miss_is_reported_and_kept(monkeypatch):
     # No double is that close to an irrational eigenvalue.
+    monkeypatch.setattr(newton, "TARGET_ERROR", 1e-6)
     monkeypatch.setattr(qz_route, "TARGET_ERROR", 1e-6)
     monkeypatch.setattr(qz_route, "PROMISED_ERROR", 2e-6)
     with pytest.warns(ps.PolyspecWarning, match="INACCURATE"):

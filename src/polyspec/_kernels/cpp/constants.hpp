@@ -206,6 +206,28 @@ constexpr int kNormCeilingDivisor = 4;
 // of products of entries stay in range.
 constexpr int kProductMarginBits = 12;
 
+// ---- Matrix polynomials ----
+
+// The longest Jordan chain at 0 or infinity that is counted in full: that of a rigid constraint.
+constexpr int kLongestChain = 4;
+
+// In that count, a number is zero if it is within this times n eps of the terms that went into it.
+// The rounding errors of a product B B^T and of the elimination stay below that.
+constexpr int kCancellation = 4;
+
+// The scratch of a point, in real matrices and real vectors.
+constexpr int kEigenpairMatrices = 7;
+constexpr int kEigenpairVectors = 11;
+
+// Inverse iteration starts from the vector of 1 / (i + this), which has no symmetry.
+constexpr double kStartOffset = 2.718281828;
+
+// The solves for each vector. The first finds its large entries, and the second its small ones.
+constexpr int kInverseIterations = 2;
+
+// Newton's method stops at this share of the tolerances. Rounding errors are still well below it.
+constexpr double kNewtonStoppingShare = 0.25;
+
 // ---- Normal numbers ----
 
 // Threefry-2x64-20. The rotations are a macro because device code cannot index a host array.

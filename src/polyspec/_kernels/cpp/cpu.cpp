@@ -4,7 +4,9 @@
 #include <stdlib.h>
 
 #include "cpu_team.hpp"
+#include "eigenpairs.hpp"
 #include "eigenvalues.hpp"
+#include "linearisation.hpp"
 #include "normals.hpp"
 #include "polish.hpp"
 #include "realness.hpp"
@@ -86,6 +88,16 @@ bool run(const CpuLaunch& launch, const PolishJob& job) {
 template <>
 bool run(const CpuLaunch& launch, const RealnessJob& job) {
   return run_rows<RealnessTask, Floats>(launch, job);
+}
+
+template <>
+bool run(const CpuLaunch& launch, const LinearisationJob& job) {
+  return run_real_or_complex<LinearisationTask, Doubles>(launch, job);
+}
+
+template <>
+bool run(const CpuLaunch& launch, const EigenpairsJob& job) {
+  return run_real_or_complex<EigenpairsTask, Doubles>(launch, job);
 }
 
 template <>

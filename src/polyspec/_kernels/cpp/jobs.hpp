@@ -72,6 +72,46 @@ struct RealnessJob : Job {
   signed char* status;       // written only for the solved rows that are not proved
 };
 
+// A row is a matrix polynomial of size n.
+struct LinearisationJob : Job {
+  const void* coeffs;  // (degree + 1) n n a row, real or complex, finite
+  int64 degree;
+  int64 passes;  // of balancing
+  double shift;
+  double eps;  // to which the entries are known
+  // The fields of KernelLinearisation in launcher.py.
+  void* balanced;
+  double* units;
+  double* log_scale;
+  double* log_factor;
+  double* infinite;
+  double* zero;
+  void* matrices;
+  double* inverse_norm;
+};
+
+// A row is a point, which belongs to one of a batch of matrix polynomials of size n.
+struct EigenpairsJob : Job {
+  const void* coeffs;       // (degree + 1) n n for each polynomial, real or complex, finite
+  const double* units;      // 2 n for each polynomial: those of the rows, then of the columns
+  const int64* polynomial;  // the index of each point's
+  const void* starts;       // one a row, complex; 0 and infinity do not move
+  int64 degree;
+  int64 steps;  // the most of Newton's
+  double eps;   // of the precision to which the points are rounded
+  double normwise_tolerance;
+  double entrywise_tolerance;
+  // The fields of KernelEigenpairs in launcher.py. The last four may all be null.
+  void* values;
+  double* error;
+  double* radius;
+  double* log_determinant;
+  double* residual;
+  double* slope;
+  void* right;
+  void* left;
+};
+
 struct NormalsJob : Job {
   uint64 seed;
   uint64 first_sample;  // the number of the sample in row 0

@@ -144,6 +144,42 @@ void read_fields(nb::handle source, RealnessJob& job) {
   PS_READ(status);
 }
 
+void read_fields(nb::handle source, LinearisationJob& job) {
+  PS_READ(coeffs);
+  PS_READ(degree);
+  PS_READ(passes);
+  PS_READ(shift);
+  PS_READ(eps);
+  PS_READ(balanced);
+  PS_READ(units);
+  PS_READ(log_scale);
+  PS_READ(log_factor);
+  PS_READ(infinite);
+  PS_READ(zero);
+  PS_READ(matrices);
+  PS_READ(inverse_norm);
+}
+
+void read_fields(nb::handle source, EigenpairsJob& job) {
+  PS_READ(coeffs);
+  PS_READ(units);
+  PS_READ(polynomial);
+  PS_READ(starts);
+  PS_READ(degree);
+  PS_READ(steps);
+  PS_READ(eps);
+  PS_READ(normwise_tolerance);
+  PS_READ(entrywise_tolerance);
+  PS_READ(values);
+  PS_READ(error);
+  PS_READ(radius);
+  PS_READ(log_determinant);
+  PS_READ(residual);
+  PS_READ(slope);
+  PS_READ(right);
+  PS_READ(left);
+}
+
 void read_fields(nb::handle source, NormalsJob& job) {
   PS_READ(seed);
   PS_READ(first_sample);
@@ -194,6 +230,8 @@ NB_MODULE(_native, module) {
   define_task<ResidualsJob>(module, "residuals");
   define_task<PolishJob>(module, "polish");
   define_task<RealnessJob>(module, "realness");
+  define_task<LinearisationJob>(module, "linearisation");
+  define_task<EigenpairsJob>(module, "eigenpairs");
   define_task<NormalsJob>(module, "normals");
   define_task<BalancingJob>(module, "balancing");
 }

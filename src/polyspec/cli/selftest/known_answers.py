@@ -12,11 +12,12 @@ import polyspec as ps
 from polyspec._core.host import from_host, to_host
 from polyspec._core.namespaces import Array
 from polyspec._core.schur import HostArray
-from polyspec._kernels import SEVERAL_BLOCKS_DEGREE, all_variants
+from polyspec._kernels import SEVERAL_BLOCKS_DEGREE, all_variants, public_function
 from polyspec.cli.selftest.checks import Check, require
 from polyspec.cli.selftest.invariants import promised_error
 from polyspec.cli.selftest.samples import DTYPES, gaussian
 from polyspec.companions.internal import Bands
+from polyspec.matpoly.internal import solve_on_device
 from polyspec.montecarlo.internal import standard_normals
 from polyspec.rootfinding.internal import ErrorReport, flag_unproved_counts, solve_rows
 
@@ -25,6 +26,9 @@ _CPU_DEGREES = (4, 20, 100)
 
 _MAX_ROWS = 301
 """Several blocks of threads, the last of them ragged."""
+
+_MASSLESS_ROWS = 27
+"""Their eigenvalues fill one block of threads, and part of a second."""
 
 _BATCH_WORK = 60_000
 """Rows times squared degree, which leaves a few rows at degree 100."""
@@ -80,6 +84,8 @@ def known_answer_checks(*, for_gpu: bool = False) -> Iterator[Check]:
         for n in degrees(dtype, "polish"):
             run = functools.partial(_polish, n, dtype)
             yield Check("polyroots", f"exact, degree {n}, {dtype}", run)
+        run = functools.partial(_massless, dtype)
+        yield Check("polyeig", f"a massless node, {dtype}", run)
     for n in degrees("float32", "realness"):  # one kernel reads every dtype
         run = functools.partial(_realness, n)
         yield Check("montecarlo.scan", f"proof of real roots, degree {n}", run)
@@ -164,6 +170,20 @@ def _eigenvalues(n: int, dtype: str, like: Array) -> None:
     matrices = gaussian((_distinct_rows(n), n, n), dtype)
     expected = np.linalg.eigvals(matrices.astype(complex))
     _require_same_sets(_twice(ps.eigvals, matrices, like), expected, _gaussian_tolerance(n, dtype))
+
+
+def _massless(dtype: str, like: Array) -> None:
+    """Solve a diagonal quadratic in other bases, with no help from the host."""
+    diagonal = [np.diag([2, 5, 3]), np.diag([-3, 2, 1]), np.diag([1, 1, 0])]
+    finite = np.array([[1, 2, -1 + 2j, -1 - 2j, -3]])
+    left, right = np.linalg.qr(gaussian((2, _MASSLESS_ROWS, 1, 3, 3), dtype)).Q
+    coeffs = from_host(left @ np.array(diagonal) @ right, like)
+    result = public_function(solve_on_device)(coeffs, vectors=True, workers=None)
+    require(to_host(result.status) == ps.Status.OK, "a row was left to the host")
+    values = to_host(result.eigenvalues)
+    require(values[:, -1] == np.inf, "the infinite eigenvalue is missing")
+    _require_same_sets(values[:, :-1], finite, _gaussian_tolerance(3, dtype))
+    require(to_host(result.backward_error) <= promised_error(6, dtype), "a vector is wrong")
 
 
 def _high_degree(like: Array) -> None:

@@ -190,8 +190,8 @@ def _measure(
 ) -> Eigenpairs:
     """Fix the phases of unit vectors, and compute the error measures that they give."""
     xp = namespace_of(points.z)
-    right = _with_largest_entry_positive(vectors.right)
-    left = _with_largest_entry_positive(vectors.left)
+    right = with_largest_entry_positive(vectors.right)
+    left = with_largest_entry_positive(vectors.left)
     weights = polynomials.weights(points)
     value = polynomials.combine(points, weights.value)
     derivative = polynomials.combine(points, weights.derivative)
@@ -219,7 +219,7 @@ def _unit_columns(columns: Array) -> Array:
     return columns / xp.linalg.vector_norm(columns, axis=1, keepdims=True)
 
 
-def _with_largest_entry_positive(vectors: Array) -> Array:
+def with_largest_entry_positive(vectors: Array) -> Array:
     """Choose the phase of each row so that its largest entry is real and positive."""
     xp = namespace_of(vectors)
     position = xp.argmax(abs(vectors), axis=1, keepdims=True)

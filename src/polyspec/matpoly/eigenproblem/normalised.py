@@ -25,6 +25,9 @@ from polyspec._kernels import launcher_for
 from polyspec.companions.internal import eigenvalue_rows
 from polyspec.matpoly.scaling import coefficient_log_norms, is_log_of_nonzero
 
+_LARGEST_KERNEL_NORM = 16
+"""On a CPU, LAPACK finds the 2-norms of larger matrices. Empirical."""
+
 
 class PointsOfRows(NamedTuple):
     """A flat list of complex points, each of which belongs to one polynomial of a batch."""
@@ -149,13 +152,14 @@ class NormalisedPolynomials:
 def _two_norms(mantissas: Array) -> Array:
     """Return the 2-norm of each coefficient.
 
-    On a GPU it is the root of the largest eigenvalue of A* A, which the kernel finds to full
-    precision, and without sending every coefficient to the host.
+    It is the root of the largest eigenvalue of A* A, which the kernel finds to full precision. That
+    is faster for small matrices, and on a GPU sends no coefficient to the host.
     """
-    if not is_on_gpu(mantissas) or launcher_for(mantissas) is None:
+    count, length, n, _ = mantissas.shape
+    suits_kernel = n <= _LARGEST_KERNEL_NORM or is_on_gpu(mantissas)
+    if not suits_kernel or launcher_for(mantissas) is None:
         return svdvals(mantissas)[:, :, 0]
     xp = namespace_of(mantissas)
-    count, length, n, _ = mantissas.shape
     matrices = xp.reshape(mantissas, (count * length, n, n))
     squares = eigenvalue_rows(adjoint(matrices) @ matrices, None)
     norms = xp.sqrt(abs(squares.values[:, -1]))

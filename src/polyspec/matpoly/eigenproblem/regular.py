@@ -1,11 +1,14 @@
 """The routes by which square polynomials are solved, and the rows that take each."""
 
 import functools
+import math
 
 from polyspec._core.batching import BULK_ENTRIES, in_chunks, update_rows
 from polyspec._core.namespaces import (
     Array,
+    complex_dtype,
     filled,
+    ignore_float_errors,
     is_complex,
     namespace_of,
     precision_of,
@@ -21,15 +24,24 @@ from polyspec._core.status import (
     flag_nonfinite,
     replace_failures,
 )
-from polyspec.matpoly.eigenproblem.bounds import PROMISED_ERROR, TARGET_ERROR
-from polyspec.matpoly.eigenproblem.companion_route import CompanionEigenvalues, solve_by_companions
+from polyspec.matpoly.eigenproblem.batched_route import solve_on_device
+from polyspec.matpoly.eigenproblem.bounds import TARGET_ERROR
 from polyspec.matpoly.eigenproblem.eigensystem import Eigensystem
 from polyspec.matpoly.eigenproblem.eigenvectors import find_eigenpairs, with_independent_vectors
 from polyspec.matpoly.eigenproblem.host.qz_route import solve_rows_by_qz
 from polyspec.matpoly.eigenproblem.normalised import NormalisedPolynomials, PointsOfRows
 
-_CHUNK_ENTRIES = BULK_ENTRIES // 4
+_COMPLEX_NAN = complex(math.nan, math.nan)
+
+_CHUNK_ENTRIES = BULK_ENTRIES // 8
 """Entries in the companion matrices of one chunk. Several arrays of that size exist at once."""
+
+_LARGEST_BATCHED_SIZE = 64
+"""The batched route factorises P(z) at each eigenvalue, which costs ``degree * n**4``. Above this
+size, that is more than the host's ``(degree * n)**3``, unless the degree is high."""
+
+_BATCHED_SIZE_PER_DEGREE = 16
+"""The largest size at a high degree, over the degree. Empirical."""
 
 
 def solve_regular(coeffs: Array, *, vectors: bool, workers: int | None) -> Eigensystem:
@@ -42,48 +54,62 @@ def solve_regular(coeffs: Array, *, vectors: bool, workers: int | None) -> Eigen
 
 def polyeig_rows(coeffs: Array, *, workers: int | None) -> WithStatus:
     """Return the sorted eigenvalues and the status of each row."""
-    count, _, n, _ = coeffs.shape
-    status = flag_nonfinite(all_ok(coeffs), coeffs)
-    if count * n == 0:
-        return WithStatus(CompanionEigenvalues.none_solved(coeffs).values, status)
-    on_device = _try_companions(replace_failures(coeffs, status, 0.0), workers)
-    needs_qz = ~on_device.solved & (status == int(Status.OK))
-    found = update_rows(WithStatus(on_device.values, status), needs_qz, solve_rows_by_qz, [coeffs])
-    return WithStatus(blank_failures(found.values, fatal_status(found.status)), found.status)
+    result = solve_regular(coeffs, vectors=False, workers=workers)
+    return WithStatus(result.eigenvalues, result.status)
 
 
+@ignore_float_errors
 def _solve_chunk(coeffs: Array, *, vectors: bool, workers: int | None) -> Eigensystem:
-    """Do the work of `polyeig` for some rows."""
-    found = polyeig_rows(coeffs, workers=workers)
+    """Solve the finite rows on their device, and those that fail there on the host."""
+    xp = namespace_of(coeffs)
+    count, length, n, _ = coeffs.shape
+    degree = length - 1
+    status = flag_nonfinite(all_ok(coeffs), coeffs)
+    result = _without_values(coeffs, status, vectors=vectors)
+    if count * n == 0:
+        return result
+
+    is_finite = status == int(Status.OK)
+    unsolved = is_finite
+    # A constant has no eigenvalues, but the host must test it for singularity.
+    if degree > 0 and n <= max(_LARGEST_BATCHED_SIZE, _BATCHED_SIZE_PER_DEGREE * degree):
+        on_device = functools.partial(solve_on_device, vectors=vectors, workers=workers)
+        is_real = is_finite
+        if is_complex(coeffs):  # its real rows must get exact conjugate pairs too
+            is_real = is_finite & xp.all(xp.imag(coeffs) == 0, axis=(1, 2, 3))
+            result = update_rows(result, is_finite & ~is_real, on_device, [coeffs])
+        real_parts = xp.real(coeffs) if is_complex(coeffs) else coeffs
+        result = update_rows(result, is_real, on_device, [real_parts])
+        unsolved = is_finite & (result.status != int(Status.OK))
+    on_host = functools.partial(_solve_rows_on_host, vectors=vectors)
+    return update_rows(result, unsolved, on_host, [coeffs])
+
+
+def _without_values(coeffs: Array, status: Array, *, vectors: bool) -> Eigensystem:
+    """Return a result that holds NaN."""
+    count, length, n, _ = coeffs.shape
+    order = (length - 1) * n
+    eigenvalues = filled((count, order), _COMPLEX_NAN, coeffs, complex_dtype(coeffs))
+    if not vectors:
+        return Eigensystem(eigenvalues=eigenvalues, status=status)
+    no_vectors = filled((count, n, order), _COMPLEX_NAN, eigenvalues)
+    no_numbers = filled((count, order), math.nan, coeffs, real_dtype(coeffs))
+    return Eigensystem(
+        eigenvalues=eigenvalues,
+        status=status,
+        right=no_vectors,
+        left=no_vectors,
+        backward_error=no_numbers,
+        condition=no_numbers,
+    )
+
+
+def _solve_rows_on_host(coeffs: Array, *, vectors: bool) -> Eigensystem:
+    found = solve_rows_by_qz(coeffs)
+    found = WithStatus(blank_failures(found.values, fatal_status(found.status)), found.status)
     if not vectors:
         return Eigensystem(eigenvalues=found.values, status=found.status)
-    result = _add_vectors(coeffs, found)
-
-    # The backward errors expose the rare row whose companion matrix was wrongly trusted.
-    xp = namespace_of(coeffs)
-    order = found.values.shape[1]
-    promised = PROMISED_ERROR * order * precision_of(coeffs).eps
-    missed = (found.status == int(Status.OK)) & xp.any(result.backward_error > promised, axis=1)
-    return update_rows(result, missed, _solve_by_qz_with_vectors, [coeffs])
-
-
-def _solve_by_qz_with_vectors(coeffs: Array) -> Eigensystem:
-    return _add_vectors(coeffs, solve_rows_by_qz(coeffs))
-
-
-def _try_companions(coeffs: Array, workers: int | None) -> CompanionEigenvalues:
-    """Solve those finite rows that the companion route can, in real arithmetic where possible."""
-    degree = coeffs.shape[1] - 1
-    if degree == 0:  # there are no eigenvalues, but the QZ route must test for singularity
-        return CompanionEigenvalues.none_solved(coeffs)
-    solve = functools.partial(solve_by_companions, workers=workers)
-    if not is_complex(coeffs):
-        return solve(coeffs)
-    # A real row of a complex batch must get exact conjugate pairs too.
-    xp = namespace_of(coeffs)
-    is_real = xp.all(xp.imag(coeffs) == 0, axis=(1, 2, 3))
-    found = update_rows(CompanionEigenvalues.none_solved(coeffs), is_real, solve, [xp.real(coeffs)])
-    return update_rows(found, ~is_real, solve, [coeffs])
+    return _add_vectors(coeffs, found)
 
 
 def _add_vectors(coeffs: Array, found: WithStatus) -> Eigensystem:
@@ -91,17 +117,8 @@ def _add_vectors(coeffs: Array, found: WithStatus) -> Eigensystem:
     xp = namespace_of(coeffs)
     count, order = found.values.shape
     n = coeffs.shape[2]
-    if count * order == 0:
-        no_vectors = filled((count, n, order), 0, found.values)
-        no_numbers = filled((count, order), 0, coeffs, real_dtype(coeffs))
-        return Eigensystem(
-            eigenvalues=found.values,
-            status=found.status,
-            right=no_vectors,
-            left=no_vectors,
-            backward_error=no_numbers,
-            condition=no_numbers,
-        )
+    if order == 0:
+        return _without_values(coeffs, found.status, vectors=True)
 
     # The work is in double precision, with ones standing in for the failed rows.
     failure = fatal_status(found.status)
