@@ -87,7 +87,7 @@ class Placement:
     def test_small_problems_take_no_loop_and_at_most_one_round_trip_a_step(self, gpu, call):
         gpu.assert_agrees_with_numpy(call)
         assert {name for name, _ in gpu.library_calls} <= set(BY_LU)
-        # Without kernels, polyeig takes one for each change of variable, and one for the norms.
+        # Without kernels, polyeig takes one for each attempt, and one for the norms.
         assert gpu.round_trips <= (4 if call.function is ps.polyeig else 1)
 
     @each_factorising_call

@@ -233,13 +233,13 @@ def inverse_or_nan(matrix: Array) -> Array:
 
 def invert_each(matrices: Array) -> Array:
     """Invert a stack of finite matrices, with NaN for those that are exactly singular."""
-    invert = functools.partial(_unless_singular, namespace_of(matrices).linalg.inv)
+    invert = functools.partial(_unless_singular, "inv")
     return _by_lu(invert, matrices)
 
 
 def solve_each(matrices: Array, right_sides: Array) -> Array:
     """Solve a stack of finite systems, with NaN for those that are exactly singular."""
-    solve = functools.partial(_unless_singular, namespace_of(matrices).linalg.solve)
+    solve = functools.partial(_unless_singular, "solve")
     return _by_lu(solve, matrices, right_sides)
 
 
@@ -255,12 +255,17 @@ def log_determinants(matrices: Array) -> Array:
     return _by_lu(lambda stack: namespace_of(stack).linalg.slogdet(stack).logabsdet, matrices)
 
 
-def _unless_singular(function: Callable[..., Array], matrices: Array, *others: Array) -> Array:
+def _unless_singular(name: str, matrices: Array, *others: Array) -> Array:
     """Call a solver, which never sees the singular matrices unless it can report them."""
     xp = namespace_of(matrices)
+    function = getattr(xp.linalg, name)
     if isinstance(matrices, np.ndarray):  # NumPy raises, for the whole stack; CuPy gives junk
         with contextlib.suppress(np.linalg.LinAlgError):
             return function(matrices, *others)
+    if array_api_compat.is_torch_array(matrices):  # its determinant may factorise the transpose
+        reporting = getattr(xp.linalg, f"{name}_ex")
+        results, errors = reporting(matrices, *others)
+        return xp.where((errors > 0)[..., None, None], xp.nan, results)
     singular = (xp.linalg.slogdet(matrices).sign == 0)[..., None, None]
     identity = identity_like(matrices, matrices.shape[-1])
     invertible = xp.where(singular, identity, matrices)

@@ -302,3 +302,21 @@ def test_conditions_at_zero_and_infinity_follow_the_scale_of_the_variable():
     values = result.eigenvalues[0]
     expected = [condition(coeffs, z) for z in values[:-1]] + [condition(coeffs[::-1], 0.0)]
     np.testing.assert_allclose(result.condition[0], expected, EPS**0.5)
+
+
+@pytest.mark.cuda
+@pytest.mark.parametrize(
+    ("name", "vectors", "synchronisations"),
+    [("gaussian", False, 7), ("repeated", False, 7), ("zero row", True, 9)],
+)
+def test_a_gpu_reads_only_a_few_counts(backend, machine, name, vectors, synchronisations):
+    coeffs = MODELS[name][0][:10]
+    on_gpu = backend.asarray(coeffs)
+    machine.log.clear()
+    result = ps.polyeig(on_gpu, vectors=vectors)
+    assert machine.synchronisations == synchronisations
+    assert machine.bytes_read <= 8 * synchronisations
+    expected = ps.polyeig(coeffs).eigenvalues
+    np.testing.assert_allclose(
+        np.sort(abs(backend.fetch(result.eigenvalues))), np.sort(abs(expected))
+    )

@@ -6,7 +6,7 @@ Every factor is a power of two, so the eigenvalues and the entrywise errors are 
 from typing import NamedTuple, Self
 
 from polyspec._core.namespaces import Array, arange_like, namespace_of
-from polyspec._core.scaling import exponent_of, power_of_two
+from polyspec._core.scaling import clamp, exponent_of, power_of_two
 from polyspec._core.split_complex import SplitComplex, ldexp
 from polyspec.matpoly.scaling import is_log_of_nonzero
 
@@ -65,4 +65,4 @@ def _mean_log_modulus(row_exponents: Array) -> Array:
     at_highest = xp.where(powers == highest, row_exponents, 0.0)
     log_product = xp.sum(at_lowest - at_highest, axis=(1, 2))
     root_count = xp.sum(highest - lowest, axis=(1, 2))
-    return xp.round(log_product / xp.clip(root_count, min=1.0))
+    return xp.round(log_product / clamp(root_count, 1.0, xp.inf))

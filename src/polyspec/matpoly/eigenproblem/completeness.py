@@ -11,6 +11,7 @@ import functools
 
 from polyspec._core.batching import update_rows
 from polyspec._core.namespaces import Array, namespace_of, precision_of
+from polyspec._core.scaling import clamp
 from polyspec.matpoly.eigenproblem.balanced import BalancedPolynomials
 from polyspec.matpoly.eigenproblem.newton import refine_eigenvalues
 from polyspec.matpoly.eigenproblem.normalised import PointsOfRows
@@ -81,7 +82,7 @@ def _determinants_agree(
     is_infinite = xp.isinf(values)
     finite = xp.where(is_infinite, 0.0, values)
     crowding = xp.sum(xp.where(_overlaps(values, discs), discs[:, None, :], 0.0), axis=2)
-    distances = xp.clip(_PROBE_DISTANCE * crowding, max=eps**_FARTHEST_PROBE_EPS_POWER)
+    distances = clamp(_PROBE_DISTANCE * crowding, 0.0, eps**_FARTHEST_PROBE_EPS_POWER)
     beside = finite + distances * abs(finite) * _PROBE_DIRECTION
     far = 2 * xp.max(abs(finite), axis=1, keepdims=True) * _PROBE_DIRECTION
     probes = xp.concat([xp.where(finite == 0, far, beside), far], axis=1)
@@ -96,7 +97,7 @@ def _determinants_agree(
     )
     # Outside the unit circle, the determinant is that of the reversed polynomial.
     log_determinants = xp.reshape(measured.log_determinant, (count, order + 1))
-    log_determinants = log_determinants + order * xp.clip(xp.log2(abs(probes)), min=0.0)
+    log_determinants = log_determinants + order * xp.log2(clamp(abs(probes), 1.0, xp.inf))
     factors = xp.where(is_infinite[:, None, :], 1.0, abs(probes[:, :, None] - finite[:, None, :]))
     log_quotients = log_determinants - xp.sum(xp.log2(factors), axis=2)
     return xp.max(log_quotients, axis=1) - xp.min(log_quotients, axis=1) <= _LARGEST_LOG_SPREAD

@@ -103,7 +103,7 @@ def with_independent_vectors(
     candidates = map_arrays(lambda basis: xp.reshape(basis, (-1, n)), bases)
 
     def replace(points: PointsOfRows, copies: _EigenvalueCopies, old: Eigenpairs) -> Eigenpairs:
-        group = xp.clip(xp.searchsorted(firsts, copies.first), max=group_count - 1)
+        group = xp.searchsorted(firsts[:-1], copies.first)
         index_in_group = n - 1 - copies.earlier_count % n
         vectors = take_rows(candidates, group * n + index_in_group)
         new = _in_chunks(_measure, polynomials, points, vectors)

@@ -24,7 +24,7 @@ from polyspec._core.batching import BULK_ENTRIES, in_chunks, take_rows
 from polyspec._core.dense import log_determinants, random_like, solve_each
 from polyspec._core.host import any_true
 from polyspec._core.namespaces import Array, arange_like, as_complex, namespace_of, precision_of
-from polyspec._core.scaling import exponent_of, power_of_two
+from polyspec._core.scaling import clamp, exponent_of, power_of_two
 from polyspec._core.split_complex import SplitComplex
 from polyspec._kernels import KernelEigenpairs, constants, launcher_for
 from polyspec.matpoly.eigenproblem.balanced import BalancedPolynomials
@@ -195,7 +195,7 @@ def _evaluate(coeffs: Array, units: Array, v: Array, is_reversed: Array) -> _Val
     least_scale = 2.0 ** -(precision_of(v).max_exponent // 4)
 
     def largest_exponents(moduli: Array, axis: int) -> Array:
-        return exponent_of(xp.clip(xp.max(moduli, axis=axis, keepdims=True), min=least_scale))
+        return exponent_of(clamp(xp.max(moduli, axis=axis, keepdims=True), least_scale, xp.inf))
 
     log_rows = largest_exponents(moduli, axis=2)
     log_columns = largest_exponents(moduli * power_of_two(-log_rows), axis=1)
@@ -261,7 +261,7 @@ def _errors(value: _Value, x: Array, y: Array, least_norm: Array) -> _Errors:
     in_units = x / value.column_units
     largest = xp.max(abs(in_units), axis=1, keepdims=True)
     length = largest * xp.linalg.vector_norm(in_units / largest, axis=1, keepdims=True)
-    norm = xp.clip(least_norm, min=underflow)[:, None, None]
+    norm = clamp(least_norm, underflow, xp.inf)[:, None, None]
     normwise = xp.linalg.vector_norm(residuals * value.row_units / length / norm, axis=(1, 2))
 
     noise = math.sqrt(precision_of(x).eps)
@@ -269,7 +269,7 @@ def _errors(value: _Value, x: Array, y: Array, least_norm: Array) -> _Errors:
     terms = value.moduli @ abs(x)
     worst_ratio = xp.max(residuals / terms, axis=(1, 2))
     most_residuals = xp.sum((abs(y) + noise) * residuals, axis=(1, 2))
-    least_terms = xp.sum(xp.clip(abs(y) - noise, min=0.0) * terms, axis=(1, 2))
+    least_terms = xp.sum(clamp(abs(y) - noise, 0.0, xp.inf) * terms, axis=(1, 2))
     return _Errors(
         normwise=normwise,
         entrywise=xp.minimum(worst_ratio, most_residuals / least_terms),
