@@ -1,6 +1,8 @@
 """Which eigenvalues of a completion are points at which the whole polynomial loses rank."""
 
+import cmath
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -58,17 +60,14 @@ class RankDropFinder:
         self._polynomial = polynomial
         self._rank = rank
         self._thresholds = Thresholds.of(polynomial)
+        self._short_move = polynomial.eps**_SHORT_MOVE_EPS_POWER
         self._drops: dict[complex, RankDrop | None] = {}
         self._is_low_at: dict[complex, bool] = {}
 
-    def near(self, candidate: complex) -> RankDrop | None:
-        """Return the point at or close to a candidate where the rank drops, if there is one."""
-        if self._polynomial.is_real and candidate.imag < 0:
-            drop = self.near(candidate.conjugate())
-            return drop and drop._replace(z=drop.z.conjugate())
-        if candidate not in self._drops:
-            self._drops[candidate] = self._refine(candidate)
-        return self._drops[candidate]
+    def among(self, candidates: HostArray) -> list[RankDrop]:
+        """Return the points at or close to some candidates where the rank drops."""
+        drops = (self._near(z, candidates) for z in candidates.tolist() if not cmath.isnan(z))
+        return [drop for drop in drops if drop is not None]
 
     def cluster_labels(self, points: list[complex]) -> HostArray:
         """Give one label to the points that are joined by a path on which the rank stays low."""
@@ -87,6 +86,28 @@ class RankDropFinder:
             ):
                 is_linked[-1, k] = True
         return np.asarray(connected_components(is_linked, directed=False)[1][inverse])
+
+    def _near(self, candidate: complex, candidates: HostArray) -> RankDrop | None:
+        if self._polynomial.is_real and candidate.imag < 0:
+            drop = self._near(candidate.conjugate(), candidates)
+            return drop and drop._replace(z=drop.z.conjugate())
+        if candidate not in self._drops:
+            drop = self._refine(candidate)
+            if drop is not None and drop.margin > self._thresholds.zero and not is_end(candidate):
+                drop = self._at_mean_of_copies(candidate, candidates) or drop
+            self._drops[candidate] = drop
+        return self._drops[candidate]
+
+    def _at_mean_of_copies(self, candidate: complex, candidates: HostArray) -> RankDrop | None:
+        """Try the mean of the candidates near one, which is accurate where they are defective."""
+        copies = candidates[abs(candidates - candidate) <= self._short_move * abs(candidate)]
+        mean = complex(math.fsum(copies.real), math.fsum(copies.imag)) / len(copies)
+        margin = self._test(mean, enough=self._thresholds.zero).margin
+        return (
+            RankDrop(mean, margin, was_found_there=True)
+            if margin <= self._thresholds.zero
+            else None
+        )
 
     def _refine(self, candidate: complex) -> RankDrop | None:
         """Apply the method of Gauss and Newton to a candidate at which the rank is nearly lost."""
@@ -112,8 +133,7 @@ class RankDropFinder:
                 break
         if test.margin > clear and not is_stuck:
             return None
-        short_move = self._polynomial.eps**_SHORT_MOVE_EPS_POWER * abs(z)
-        was_near = first_test.margin <= zero or abs(z - candidate) <= short_move
+        was_near = first_test.margin <= zero or abs(z - candidate) <= self._short_move * abs(z)
         return RankDrop(z, test.margin, was_found_there=was_near and test.margin <= zero)
 
     def _test(self, z: complex, *, enough: float) -> RankTest:

@@ -110,7 +110,7 @@ class _Search:
         self._finder = RankDropFinder(polynomial, rank)
         self._rng = np.random.default_rng(0)  # the same for every row, whatever its neighbours
         # The ends are tested in any case, so that a completion that lacks them is found out.
-        ends = self._drops_among(np.array([0, np.inf], complex))
+        ends = self._finder.among(np.array([0, np.inf], complex))
         self._completions = [_Completion(ends, status=Status.INACCURATE, border_log_scale=None)]
 
     def explore(self) -> Status:
@@ -159,15 +159,11 @@ class _Search:
     def _solve(self, coeffs: HostArray, *, border_log_scale: float | None) -> None:
         solution = solve_regular(coeffs[None], vectors=False, workers=1)
         completion = _Completion(
-            drops=self._drops_among(solution.eigenvalues[0]),
+            drops=self._finder.among(solution.eigenvalues[0]),
             status=Status(solution.status[0]),
             border_log_scale=border_log_scale,
         )
         self._completions.append(completion)
-
-    def _drops_among(self, candidates: HostArray) -> list[RankDrop]:
-        drops = map(self._finder.near, candidates[~np.isnan(candidates)].tolist())
-        return [drop for drop in drops if drop is not None]
 
     def _judge(self, sightings: list[_Sighting]) -> _Verdict:
         """Decide how many eigenvalues a cluster stands for, and whose values to take."""
