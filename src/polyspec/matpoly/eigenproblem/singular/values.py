@@ -183,6 +183,10 @@ def _balancing(log_terms: HostArray) -> Scaling:
 
 def _fitted_scaling(log_terms: HostArray) -> Scaling:
     """Bring the finite logarithms as near to 0 as can be, by least squares (Curtis and Reid)."""
+    _, height, width = log_terms.shape
+    if width > height:  # which keeps the linear system small
+        transposed = _fitted_scaling(log_terms.mT)
+        return Scaling(rows=transposed.columns, columns=transposed.rows)
     is_present = np.isfinite(log_terms)
     counts = is_present.sum(axis=0).astype(float)
     sums = np.where(is_present, log_terms, 0).sum(axis=0)
