@@ -18,7 +18,9 @@ _SOLVERS = {"flag": solve_regular, "solve": solve_regular_or_singular}
 _SOLVE_MESSAGES = {
     Status.INACCURATE: "the result is kept, but it misses its accuracy, or the rank of a singular "
     "problem was a close call and an eigenvalue may be spurious or missing; check the error "
-    "measures of vectors=True"
+    "measures of vectors=True",
+    Status.SINGULAR_POLYNOMIAL: "the polynomial is so nearly singular that its normal rank is a "
+    "close call; remove the dependent rows and columns",
 }
 
 

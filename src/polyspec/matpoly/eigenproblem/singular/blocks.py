@@ -5,21 +5,15 @@ and a tall one on the diagonal. If each has full normal rank, every largest mino
 one from each, so the eigenvalues are those of the blocks.
 """
 
+import importlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import block_array, csr_array
-from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
 from polyspec._core.schur import HostArray
-from polyspec.matpoly.eigenproblem.singular.ranks import (
-    NormalRank,
-    find_normal_rank,
-)
-from polyspec.matpoly.eigenproblem.singular.values import (
-    RectangularPolynomial,
-)
+from polyspec.matpoly.eigenproblem.singular.ranks import NormalRank, find_normal_rank
+from polyspec.matpoly.eigenproblem.singular.values import RectangularPolynomial
 
 
 class Block(NamedTuple):
@@ -67,17 +61,23 @@ def _components(coeffs: HostArray) -> Iterator[HostArray]:
     """Yield the blocks of a block diagonal form, without its zero rows and columns."""
     if not coeffs.any():
         return
-    pattern = csr_array(coeffs.any(axis=0))
+    sparse = importlib.import_module("scipy.sparse")
+    graphs = importlib.import_module("scipy.sparse.csgraph")
+    pattern = sparse.csr_array(coeffs.any(axis=0))
     height = coeffs.shape[1]
-    _, labels = connected_components(block_array([[None, pattern], [pattern.T, None]]))
+    _, labels = graphs.connected_components(
+        sparse.block_array([[None, pattern], [pattern.T, None]])
+    )
     for label in np.intersect1d(labels[:height], labels[height:]):
         yield _Selection(labels[:height] == label, labels[height:] == label).of(coeffs)
 
 
 def _diagonal_blocks(coeffs: HostArray) -> list[_Selection]:
     """Return the wide, the square and the tall block. Any of them may be empty."""
+    sparse = importlib.import_module("scipy.sparse")
+    graphs = importlib.import_module("scipy.sparse.csgraph")
     pattern = np.asarray(coeffs.any(axis=0))
-    column_of_row = maximum_bipartite_matching(csr_array(pattern), perm_type="column")
+    column_of_row = graphs.maximum_bipartite_matching(sparse.csr_array(pattern), perm_type="column")
     matched_rows = np.flatnonzero(column_of_row >= 0)
     matching = np.zeros_like(pattern)
     matching[matched_rows, column_of_row[matched_rows]] = True

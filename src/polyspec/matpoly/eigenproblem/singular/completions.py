@@ -10,10 +10,7 @@ import scipy.linalg
 
 from polyspec._core.schur import HostArray
 from polyspec.matpoly.eigenproblem.host.assignment import scaled_exactly
-from polyspec.matpoly.eigenproblem.singular.ranks import (
-    Thresholds,
-    rank_margin,
-)
+from polyspec.matpoly.eigenproblem.singular.ranks import Thresholds, rank_margin
 from polyspec.matpoly.eigenproblem.singular.values import (
     RectangularPolynomial,
     ScaledValue,

@@ -13,9 +13,7 @@ import numpy as np
 from polyspec._core.namespaces import DOUBLE
 from polyspec._core.schur import HostArray
 from polyspec.matpoly.eigenproblem.host.assignment import log_moduli, scaled_exactly
-from polyspec.matpoly.eigenproblem.singular.ranks import (
-    Thresholds,
-)
+from polyspec.matpoly.eigenproblem.singular.ranks import Thresholds
 from polyspec.matpoly.eigenproblem.singular.values import (
     RectangularPolynomial,
     is_end,

@@ -1,12 +1,12 @@
 """Which eigenvalues of a completion are points at which the whole polynomial loses rank."""
 
 import cmath
+import importlib
 import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from polyspec._core.schur import HostArray
 from polyspec.matpoly.eigenproblem.singular.ranks import RankTest, Thresholds, rank_margin
@@ -71,21 +71,21 @@ class RankDropFinder:
 
     def cluster_labels(self, points: list[complex]) -> HostArray:
         """Give one label to the points that are joined by a path on which the rank stays low."""
+        graphs = importlib.import_module("scipy.sparse.csgraph")
         distinct, inverse = np.unique(points, return_inverse=True)
         finite = distinct[np.isfinite(distinct)]
         is_linked = np.zeros((len(distinct), len(distinct)), bool)
         # Places in order stand for the distances, because SciPy takes a tiny one for no edge.
         distances = abs(finite[:, None] - finite)
         places = np.searchsorted(np.sort(distances, axis=None), distances)
-        for i, j in zip(*minimum_spanning_tree(places).nonzero(), strict=True):
+        for i, j in zip(*graphs.minimum_spanning_tree(places).nonzero(), strict=True):
             is_linked[i, j] = self._are_linked(*sorted([finite[i], finite[j]], key=abs))
         if len(finite) < len(distinct):  # infinity was sorted last
-            outermost_first = np.argsort(-abs(finite))
-            for k in itertools.takewhile(
-                lambda k: self._reaches_infinity(finite[k]), outermost_first
-            ):
+            for k in np.argsort(-abs(finite)):
+                if not self._reaches_infinity(finite[k]):
+                    break
                 is_linked[-1, k] = True
-        return np.asarray(connected_components(is_linked, directed=False)[1][inverse])
+        return np.asarray(graphs.connected_components(is_linked, directed=False)[1][inverse])
 
     def _near(self, candidate: complex, candidates: HostArray) -> RankDrop | None:
         if self._polynomial.is_real and candidate.imag < 0:
@@ -103,11 +103,9 @@ class RankDropFinder:
         copies = candidates[abs(candidates - candidate) <= self._short_move * abs(candidate)]
         mean = complex(math.fsum(copies.real), math.fsum(copies.imag)) / len(copies)
         margin = self._test(mean, enough=self._thresholds.zero).margin
-        return (
-            RankDrop(mean, margin, was_found_there=True)
-            if margin <= self._thresholds.zero
-            else None
-        )
+        if margin > self._thresholds.zero:
+            return None
+        return RankDrop(mean, margin, was_found_there=True)
 
     def _refine(self, candidate: complex) -> RankDrop | None:
         """Apply the method of Gauss and Newton to a candidate at which the rank is nearly lost."""

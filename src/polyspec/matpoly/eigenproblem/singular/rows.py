@@ -14,9 +14,7 @@ from polyspec.matpoly.eigenproblem.regular import solve_regular
 from polyspec.matpoly.eigenproblem.singular.blocks import Block, split_into_blocks
 from polyspec.matpoly.eigenproblem.singular.null_vectors import find_null_vectors
 from polyspec.matpoly.eigenproblem.singular.search import TrueEigenvalues, find_true_eigenvalues
-from polyspec.matpoly.eigenproblem.singular.values import (
-    RectangularPolynomial,
-)
+from polyspec.matpoly.eigenproblem.singular.values import RectangularPolynomial
 
 _PADDING = complex(np.nan, np.nan)
 

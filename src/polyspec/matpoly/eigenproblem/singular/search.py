@@ -16,12 +16,8 @@ from polyspec._core.status import Status
 from polyspec.matpoly.eigenproblem.regular import solve_regular
 from polyspec.matpoly.eigenproblem.singular.completions import bordered, regular_submatrix
 from polyspec.matpoly.eigenproblem.singular.rank_drops import RankDrop, RankDropFinder
-from polyspec.matpoly.eigenproblem.singular.ranks import (
-    Thresholds,
-)
-from polyspec.matpoly.eigenproblem.singular.values import (
-    RectangularPolynomial,
-)
+from polyspec.matpoly.eigenproblem.singular.ranks import Thresholds
+from polyspec.matpoly.eigenproblem.singular.values import RectangularPolynomial
 
 _WITNESSES = 2
 """This many completions must agree, since one can have a spurious eigenvalue in a bad place."""
@@ -184,7 +180,8 @@ class _Search:
         ]
         support = counts.count(len(best)) - sum(count < len(best) for count in counts)
         # A doubtful point that most of the borders made for it lack was spurious.
-        absences = sum(-1 if each.drops else each.completion.is_accurate for each in borders)
+        has_it = [bool(each.drops) for each in borders if each.completion.is_accurate]
+        absences = has_it.count(False) - has_it.count(True)
         if absences >= _WITNESSES and all(drop.margin > self._tolerance for drop in drops):
             return _Verdict([], is_settled=True)
         is_pure = not is_infinite or all(cmath.isinf(drop.z) for drop in best)
@@ -210,7 +207,7 @@ def _is_border_near(completion: _Completion, log_scale: float) -> bool:
 
 
 def _sure_count(drops: list[RankDrop], is_infinite: bool) -> int:
-    """Count the points of a cluster that a completion had there, with no help from refinement."""
+    """Count the points of a cluster that a completion had there, and not by being drawn there."""
     return sum(cmath.isinf(drop.z) if is_infinite else drop.was_found_there for drop in drops)
 
 
