@@ -149,19 +149,38 @@ def triangular_eigenvectors(form: HostArray) -> TriangularEigenvectors:
     return TriangularEigenvectors(right, 1 / np.maximum(cosines, _SMALLEST_COSINE))
 
 
+class TwoSidedEigenvectors(NamedTuple):
+    """Eigenvalues, and their unit eigenvectors as columns, on the host."""
+
+    values: HostArray
+    left: HostArray
+    right: HostArray
+
+
+def two_sided_eigenvectors(matrix: HostArray) -> TwoSidedEigenvectors:
+    """Solve the eigenproblem of one finite matrix, which LAPACK balances."""
+    return TwoSidedEigenvectors(*_linalg().eig(matrix, left=True))
+
+
 def invariant_basis(form: HostArray, start: int, stop: int) -> HostArray:
     """Return a basis Y of the invariant subspace of a diagonal block of a triangular matrix.
 
     ``form @ Y = Y @ form[start:stop, start:stop]``, and ``Y[start:stop]`` is the identity.
+    The block has one eigenvalue. LAPACK's Sylvester solver would take any other that is within
+    eps times the norm for the same one, which is wrong in a graded matrix.
     """
     basis = np.eye(len(form), stop - start, -start, form.dtype)
-    if start:
-        block = slice(start, stop)
-        trsyl = _linalg().get_lapack_funcs("trsyl", (form,))
-        top, scale, _ = trsyl(
-            form[:start, :start], form[block, block], -form[:start, block], isgn=-1
-        )
-        basis[:start] = top / scale
+    if not form[:start, start:stop].any():
+        return basis
+    eigenvalue = form[start, start]
+    limits = np.finfo(form.dtype)
+    least_pivot = max(limits.eps * abs(eigenvalue), limits.tiny)
+    pivots = np.diagonal(form)[:start] - eigenvalue
+    shifted = np.array(form[:start, :start], order="F")
+    np.fill_diagonal(shifted, np.where(abs(pivots) < least_pivot, least_pivot, pivots))
+    for k, column in enumerate(range(start, stop)):
+        right_side = basis[:start, :k] @ form[start:column, column] - form[:start, column]
+        basis[:start, k] = _linalg().solve_triangular(shifted, right_side, check_finite=False)
     return basis
 
 

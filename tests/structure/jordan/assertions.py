@@ -5,6 +5,7 @@ import pytest
 from numpy.linalg import norm
 
 import polyspec as ps
+from tests.support.compare import EPS
 from tests.support.structures import jordan_matrix
 
 
@@ -44,3 +45,21 @@ def assert_is_staircase_form(A, form, tolerance):
     step = np.repeat(np.arange(len(step_sizes)), step_sizes)
     on_or_below = np.where(step[:, None] >= step, form.T, 0)
     np.testing.assert_array_equal(on_or_below, np.diag(diagonal))
+
+
+def assert_both_forms(A, structure, relative_error):
+    """With no `tol`, complex and real, and each eigenvalue accurate relative to itself."""
+    for real in {False, np.isrealobj(A)}:
+        form = ps.jordan_form(A, real=real)
+        staircase = ps.staircase_form(A, real=real)
+        assert_is_jordan_form(A, form, 100 * EPS)
+        assert_is_staircase_form(A, staircase, 100 * EPS)
+        for found in (form, staircase):
+            assert_finds(found, structure, np.inf)
+            for z in structure:
+                assert abs(found.eigenvalues - z).min() <= relative_error * abs(z)
+
+
+def permuted(A):
+    order = np.random.default_rng(0).permutation(len(A))
+    return A[np.ix_(order, order)]

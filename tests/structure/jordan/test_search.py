@@ -75,7 +75,7 @@ def test_a_wrong_proposal_is_never_ok(wrong, monkeypatch):
 
 def test_a_spectrum_too_ill_conditioned_to_have_a_structure():
     with pytest.raises(ps.PolyspecError, match="AMBIGUOUS"):
-        ps.jordan_form(ps.gallery.frank(24), attempts=1, on_failure="raise")
+        ps.jordan_form(ps.gallery.frank(24), tol=1e-13, attempts=1, on_failure="raise")
 
 
 def test_a_clear_structure_does_not_depend_on_the_options():

@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import threading
 
 from polyspec._core.interruption import check_for_stop
 from polyspec._core.status import Status
@@ -20,6 +21,9 @@ MAX_DIGITS = 100_000
 
 INSTALL_FLINT = "install python-flint"
 
+PRECISION_LOCK = threading.RLock()
+"""Held by whichever of our threads sets FLINT's precision, which they all share."""
+
 
 class WorkLimitError(Exception):
     """A polynomial is past one of the limits."""
@@ -28,8 +32,8 @@ class WorkLimitError(Exception):
 class Budget:
     """The work that is left for one polynomial."""
 
-    def __init__(self) -> None:
-        self.left: float = MAX_WORK
+    def __init__(self, work: float | None = None) -> None:
+        self.left: float = MAX_WORK if work is None else work
 
     def spend(self, work: float) -> None:
         """Account for a step before it is taken."""

@@ -8,14 +8,13 @@ import contextlib
 import functools
 import math
 import operator
-import threading
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from flint import acb, arb, ctx
 
 from polyspec._core.scaling import NO_EXPONENT
-from polyspec.rootfinding.exact.limits import Budget
+from polyspec.rootfinding.exact.limits import PRECISION_LOCK, Budget
 from polyspec.rootfinding.exact.squarefree import IntegerPolynomial
 
 BASE_BITS = 128
@@ -34,13 +33,11 @@ _SCALAR_PRODUCT_WORK = 4
 _FULL_PRODUCT_WORK = 15
 """The work of an evaluation: once, for each term, and for each word of its two kinds of product."""
 
-_PRECISION_LOCK = threading.RLock()
-
 
 @contextlib.contextmanager
 def own_precision() -> Iterator[None]:
     """Keep our other threads from FLINT's precision, and restore it afterwards."""
-    with _PRECISION_LOCK, ctx.workprec(BASE_BITS):
+    with PRECISION_LOCK, ctx.workprec(BASE_BITS):
         yield
 
 

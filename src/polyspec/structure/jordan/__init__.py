@@ -12,6 +12,11 @@ The public functions
     partitions.py            Segre and Weyr characteristics, and the codimension of a bundle
     scaled_matrix.py         checks and scales the caller's matrix, and delivers the results
 
+With no tolerance given, the entries come first
+    diagonal_blocks.py       the block triangular form
+    entrywise/               what the entries determine, and where the search has the last word
+    exact/                   exact ranks and factors, and their staircase form
+
 The search, from the outside in
     controls.py              its options and tolerances
     balanced_search.py       decides whether to search the matrix as it is, or balanced

@@ -12,10 +12,12 @@ import numpy as np
 
 from polyspec._core.dense import norm_of
 from polyspec._core.host import any_true, to_host
-from polyspec._core.namespaces import Array, namespace_of
-from polyspec._core.schur import HostArray
+from polyspec._core.namespaces import Array, namespace_of, precision_of
+from polyspec._core.schur import HostArray, Schur
 from polyspec._core.status import Status
 from polyspec.companions.internal import balance_rows
+from polyspec.structure.jordan.assembly import schur_as_staircase
+from polyspec.structure.jordan.chains import JordanChains
 from polyspec.structure.jordan.controls import SearchControls
 from polyspec.structure.jordan.scaled_matrix import scale_to_unit_norm
 from polyspec.structure.jordan.search import search_structure
@@ -29,6 +31,10 @@ _SCATTER_MARGIN = 1000
 """Rounding errors scatter the eigenvalues of a nilpotent matrix by far more than the errors' size.
 So a balanced norm within this many tolerances is not taken for such scatter. Empirical."""
 
+_WORKING_ERROR_EPS = 4
+"""The relative change in A, in eps of the working precision, that the error estimates allow for the
+search's own rounding errors. The measured distance can be zero by chance. Empirical."""
+
 
 class SearchedMatrix(NamedTuple):
     """``inv(D) A D / 2**exponent``, of norm about 1, with ``D = diag(2**row_exponents)``."""
@@ -36,6 +42,11 @@ class SearchedMatrix(NamedTuple):
     matrix: Array
     row_exponents: HostArray
     exponent: int
+
+    @classmethod
+    def as_it_is(cls, A: Array) -> "SearchedMatrix":
+        """Take a matrix of norm about 1 without balancing it."""
+        return cls(matrix=A, row_exponents=np.zeros(A.shape[0]), exponent=0)
 
     @property
     def is_balanced(self) -> bool:
@@ -61,19 +72,41 @@ class FoundStructure:
     staircase: StaircaseDecomposition
     """That of the searched matrix."""
     status: Status
-    """OK or AMBIGUOUS."""
+    """OK, AMBIGUOUS or INACCURATE."""
+    known_errors: HostArray | None = None
+    """Of `eigenvalues`, where the entries say more than the norm does."""
+    chains: JordanChains | None = None
+    """Those of the searched matrix, where they are more accurate than the staircase's."""
 
     @property
     def eigenvalues(self) -> HostArray:
         """The distinct ones of A, in the order of the staircase."""
         return self.staircase.eigenvalues * 2.0**self.searched.exponent
 
+    @property
+    def is_ok(self) -> bool:
+        """Whether the status is OK."""
+        return self.status == Status.OK
+
+    def flagged(self, status: Status = Status.AMBIGUOUS) -> "FoundStructure":
+        """Return the same structure with another status."""
+        return dataclasses.replace(self, status=status)
+
+    def errors(self, given_eps: float) -> HostArray:
+        """Estimate the errors of `eigenvalues`, for entries that were rounded to `given_eps`."""
+        if self.known_errors is not None:
+            return np.maximum(self.known_errors, given_eps * abs(self.eigenvalues))
+        rounding = given_eps + _WORKING_ERROR_EPS * precision_of(self.searched.matrix).eps
+        change = self.staircase.distance + rounding * self.norm
+        errors: HostArray = self.staircase.sensitivities() * change * 2.0**self.searched.exponent
+        return errors
+
 
 def search_with_balancing(
     A: Array, controls: SearchControls, *, balance: bool | None
 ) -> FoundStructure:
     """Find the structure of a matrix of norm about 1. `balance` is that of `jordan_form`."""
-    unbalanced = SearchedMatrix(matrix=A, row_exponents=np.zeros(A.shape[0]), exponent=0)
+    unbalanced = SearchedMatrix.as_it_is(A)
     is_automatic = balance is None and controls.is_default_tolerance
     if A.shape[0] == 0 or not (balance or is_automatic):
         return _search(unbalanced, controls)
@@ -83,6 +116,14 @@ def search_with_balancing(
     if is_automatic and _may_be_nilpotent(A, balanced, controls.tolerance):
         return _search_unless_nilpotent(balanced, unbalanced, controls)
     return _search(balanced, controls)
+
+
+def take_as_simple(A: Array) -> FoundStructure:
+    """Return the Schur form of a matrix of norm about 1, balanced if that is worthwhile."""
+    searched = _balance(A, only_if_worthwhile=True) or SearchedMatrix.as_it_is(A)
+    staircase = schur_as_staircase(searched.matrix, Schur.of(searched.matrix))
+    norm = norm_of(searched.matrix) or 1.0
+    return FoundStructure(searched=searched, norm=norm, staircase=staircase, status=Status.OK)
 
 
 def _balance(A: Array, *, only_if_worthwhile: bool) -> SearchedMatrix | None:
@@ -128,7 +169,7 @@ def _search_unless_nilpotent(
     # There are none, so the small entries may be meant. If they matter, either answer may be right.
     found = _search(balanced, controls)
     if len(found.staircase.eigenvalues) > 1:
-        return dataclasses.replace(found, status=Status.AMBIGUOUS)
+        return found.flagged()
     return found
 
 

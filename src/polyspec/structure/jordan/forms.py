@@ -18,7 +18,6 @@ from polyspec._core.namespaces import (
     as_complex,
     is_complex,
     namespace_of,
-    precision_of,
 )
 from polyspec._core.results import ArrayResult
 from polyspec._core.schur import HostArray, Similarity
@@ -26,6 +25,8 @@ from polyspec._core.status import ON_FAILURE, OnFailure, Status
 from polyspec._kernels import public_function
 from polyspec.structure.jordan.balanced_search import FoundStructure, search_with_balancing
 from polyspec.structure.jordan.controls import DEFAULT_GAP, SearchControls
+from polyspec.structure.jordan.entrywise.entries import Entries
+from polyspec.structure.jordan.entrywise.structure import structure_from_entries
 from polyspec.structure.jordan.jordan_basis import jordan_basis
 from polyspec.structure.jordan.scaled_matrix import (
     ScaledMatrix,
@@ -38,10 +39,6 @@ _RESIDUAL_MARGIN = 100
 """The chains are not orthogonal, so their residual can exceed the distance of the structure. Past
 this many tolerances, the status is INACCURATE. Empirical."""
 
-_WORKING_ERROR_EPS = 4
-"""The relative change in A, in eps of the working precision, that the error estimates allow for the
-search's own rounding errors. The measured distance can be zero by chance. Empirical."""
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class JordanForm(ArrayResult):
@@ -51,7 +48,8 @@ class JordanForm(ArrayResult):
     ----------
     eigenvalues : complex array, shape (k,)
         The distinct ones, sorted by real part, then imaginary part. A real matrix gives exactly
-        real eigenvalues and exact conjugate pairs.
+        real eigenvalues and exact conjugate pairs. Those of an exact matrix may round to the same
+        number.
     segre : list of lists of int
         The sizes of each eigenvalue's blocks, largest first.
     J, X : array, shape (n, n)
@@ -63,15 +61,16 @@ class JordanForm(ArrayResult):
         The relative distance to a matrix that has this form exactly; after balancing, if any.
     error : array, shape (k,)
         An estimate of each eigenvalue's absolute error, if the structure is right and the error
-        in A is that distance plus rounding.
+        in A is that distance plus rounding; entry by entry, where the entries decided it.
     condition : array, shape ()
         The largest staircase condition number of a multiple eigenvalue of ``A / norm(A)``, or the
-        largest condition number of a simple one.
+        largest condition number of a simple one. For exact blocks above order 64 or multiplicity
+        16, the first is the reciprocal of the change that shortens a chain.
     status : int8 array, shape ()
-        A value of `Status`. With ``AMBIGUOUS`` the form is still within the tolerance, but the
-        eigenvalues that it leaves simple may be equal, and X singular.
+        A value of `Status`. With ``AMBIGUOUS`` the form is still within the tolerance, but another
+        may fit as well. The eigenvalues that it leaves simple may be equal, and X singular.
     balanced : bool
-        Whether A was balanced.
+        Whether A, or one of its diagonal blocks, was balanced.
 
     See Also
     --------
@@ -156,12 +155,16 @@ def jordan_form(
     attempts: int = 4,
     on_failure: OnFailure = "warn",
 ) -> JordanForm:
-    """Find the Jordan form of the most degenerate matrix within a tolerance of A.
+    """Find the Jordan form of A, or of the most degenerate matrix within a tolerance of it.
 
-    This is the method of Zeng and Li. Stage I proposes Jordan blocks from the multiple roots of
-    minimal polynomials, and Stage II verifies them by Gauss-Newton iteration. A multiple eigenvalue
-    comes out about as accurate as a simple one. X can be very ill conditioned; `staircase_form`
-    shows the same structure in a unitary basis.
+    With no `tol`, what is exact comes first. Integers, rationals and whole floats get their exact
+    blocks. Any other matrix is permuted to block triangular form, and eigenvalues that its entries
+    determine stay apart, however small they are. A close call is ``AMBIGUOUS``.
+
+    What rounding or noise has split is joined by the method of Zeng and Li. Stage I proposes Jordan
+    blocks from the multiple roots of minimal polynomials, and Stage II verifies them by
+    Gauss-Newton iteration. A multiple eigenvalue comes out about as accurate as a simple one. X can
+    be very ill conditioned; `staircase_form` shows the same structure in a unitary basis.
 
     Parameters
     ----------
@@ -171,7 +174,8 @@ def jordan_form(
         The distance allowed, relative to A in the Frobenius norm. Give a few times the noise in
         A. The default covers rounding errors: ``max(500, 5 n) eps`` of double precision, and 10
         eps of A's own dtype. If the structure is ambiguous at that tolerance, the search is
-        repeated at ``tol / 30``. Passing `tol` or `root_tol` turns that off.
+        repeated at ``tol / 30``. Passing `tol` or `root_tol` turns that off. Passing either, or
+        `balance` or `deflation`, leaves everything to the search by norm.
     rng : int or numpy.random.Generator, optional
         For the random vectors. None takes a new seed.
     real : bool
@@ -223,6 +227,11 @@ def jordan_form(
     array([[-1.,  1.,  0.],
            [ 0., -1.,  1.],
            [ 0.,  0., -1.]])
+
+    The slow rate of a decay chain is not taken for zero:
+
+    >>> ps.jordan_form([[-4e3, 0, 0], [4e3, -1e-10, 0], [0, 1e-10, 0]]).segre
+    [[1], [1], [1]]
     """
     given = _checked_matrix(A, real=real, balance=balance, on_failure=on_failure)
     controls = SearchControls.checked(
@@ -236,7 +245,7 @@ def jordan_form(
         root_tol=root_tol,
         refine_tol=refine_tol,
     )
-    found = search_with_balancing(given.matrix, controls, balance=balance)
+    found = _find_structure(A, given, controls, balance=balance)
 
     # Sort the eigenvalues as the caller will see them, since rounding can make real parts equal.
     rounded = to_host(given.deliver_from_host(found.eigenvalues))
@@ -328,7 +337,7 @@ def staircase_form(
         root_tol=root_tol,
         refine_tol=refine_tol,
     )
-    found = search_with_balancing(given.matrix, controls, balance=balance)
+    found = _find_structure(A, given, controls, balance=balance)
     spectrum = _deliver_spectrum(given, found, order=np.arange(len(found.eigenvalues)))
 
     similarity = _complex_staircase(given, found)
@@ -367,6 +376,17 @@ def _checked_matrix(
     return given
 
 
+def _find_structure(
+    A: ArrayLike, given: ScaledMatrix, controls: SearchControls, *, balance: bool | None
+) -> FoundStructure:
+    """Go by the entries, unless the caller has chosen how the search by norm is to run."""
+    has_thresholds = controls.root_tol is not None or controls.deflation is not None
+    is_chosen = not controls.is_default_tolerance or has_thresholds or balance is not None
+    if is_chosen or given.matrix.shape[0] <= 1:
+        return search_with_balancing(given.matrix, controls, balance=balance)
+    return structure_from_entries(Entries.read(A, given), controls)
+
+
 class _DeliveredSpectrum(NamedTuple):
     """The fields that `JordanForm` and `StaircaseForm` share, as the caller gets them."""
 
@@ -382,9 +402,7 @@ def _deliver_spectrum(
     """Deliver the eigenvalues in a given order, with their blocks, errors and condition."""
     staircase = found.staircase
     sensitivities = staircase.sensitivities()
-    rounding = given.precision.eps + _WORKING_ERROR_EPS * precision_of(given.matrix).eps
-    searched_errors = sensitivities * (staircase.distance + rounding * found.norm)
-    errors = searched_errors * 2.0**found.searched.exponent
+    errors = found.errors(given.precision.eps)
     staircase_conditions = [multiple.condition for multiple in staircase.multiples]
     condition = max([1.0, *sensitivities, *staircase_conditions])
     return _DeliveredSpectrum(

@@ -13,7 +13,7 @@ from polyspec._core.host import from_host, to_host
 from polyspec._core.namespaces import Array, Precision, as_complex, namespace_of
 from polyspec._core.schur import HostArray
 from polyspec.structure.jordan.balanced_search import FoundStructure
-from polyspec.structure.jordan.chains import JordanChains, jordan_chains
+from polyspec.structure.jordan.chains import JordanChains, triangular_chains
 from polyspec.structure.jordan.scaled_matrix import ldexp_from_host
 
 _LEAST_COLUMN_SIZE = 1e-300
@@ -45,7 +45,7 @@ def jordan_basis(
     `order` lists the indices of the eigenvalues as they are to appear.
     """
     staircase = found.staircase
-    chains = jordan_chains(staircase)
+    chains = found.chains or triangular_chains(staircase.T, staircase.U, staircase.pattern)
     xp = namespace_of(chains.vectors)
     n = chains.vectors.shape[0]
     if n == 0:
@@ -56,7 +56,9 @@ def jordan_basis(
     X = ldexp_from_host(chains.vectors, found.searched.unbalance_exponents())
     sizes = to_host(xp.max(abs(X), axis=0))
     log_sizes = np.log2(np.maximum(sizes, _LEAST_COLUMN_SIZE), dtype=float)
-    shifts = _column_exponents(chains, log_sizes, exponent + found.searched.exponent)
+    whole_exponent = exponent + found.searched.exponent
+    shifts = _column_exponents(chains, log_sizes + chains.exponents, whole_exponent)
+    shifts = shifts + chains.exponents
 
     # The column that each one is made from: itself, or for the lower one of a pair, the upper one.
     values = staircase.eigenvalues[chains.eigenvalue_index]

@@ -29,6 +29,12 @@ from polyspec._kernels import borrow
 MAX_JORDAN_ORDER = 5000
 """A larger matrix is refused. The search holds about 33 copies of it, and its time is cubic."""
 
+_MESSAGES = {
+    Status.AMBIGUOUS: "the result is kept, but it is a close call, and another Jordan structure "
+    "may fit as well; pass tol, a few times the noise in A relative to its norm, to merge what "
+    "that noise can split, or pass the entries as Fractions if they are exact"
+}
+
 
 @dataclass(frozen=True)
 class ScaledMatrix:
@@ -102,7 +108,7 @@ class ScaledMatrix:
             status = Status.OUT_OF_RANGE
         like = self.batch.rows
         codes = filled((1,), int(status), like, namespace_of(like).int8)
-        report_failures(self.batch.reshaped(codes), on_failure)
+        report_failures(self.batch.reshaped(codes), on_failure, _MESSAGES)
         return self.batch.restore(codes)
 
 

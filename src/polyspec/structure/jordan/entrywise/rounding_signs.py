@@ -1,0 +1,163 @@
+"""Signs that the entries of a matrix hold rounding errors, where zeros or equal numbers belong.
+
+A computed Schur form has distinct eigenvalues on its diagonal, however defective its matrix was.
+So entries that keep eigenvalues apart are not proof enough. But rounding leaves traces: it fills
+in the zeros, and it scatters a multiple eigenvalue evenly about its mean.
+"""
+
+import enum
+import importlib
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from polyspec._core.schur import HostArray
+from polyspec.structure.jordan.entrywise.entries import Entries
+
+# The values of all these constants are empirical.
+
+_FILLED_TRIANGLE = 0.75
+_FILLED_BLOCK = 0.9
+"""The share of nonzero entries from which a matrix may have come from a dense computation."""
+
+_RING_RATIO = 1e-2
+"""Around a ring, the squares of the deviations from the mean cancel to this fraction."""
+
+_CLOSE_RATIO = 1e-2
+"""Eigenvalues agree in their leading digits if they deviate by this fraction of their mean."""
+
+_CANCELLED_RATIO = 1e-3
+"""Eigenvalues lie around zero if their mean is this fraction of their deviation."""
+
+_LEAST_NOISE_EPS = 1e-3
+"""The largest of some rounding errors is seldom fewer eps of the norm than this."""
+
+# Among this many eigenvalues, two may be close by chance. One that rounding has split lies within
+# this multiple of this power of eps, times the distance to the next.
+_MANY_EIGENVALUES = 20
+_CHANCE_MARGIN = 4
+_CHANCE_POWER = 1 / 3
+
+_MOMENT_MARGIN = 10
+_SEVERAL_ENTRIES = 3
+_ISOLATION_RATIO = 1e-5
+
+ROUNDING_EPS = 32
+"""What is this many eps of the norm is plainly rounding error, if it is error at all."""
+
+
+class Scatter(enum.Enum):
+    """A shape in which rounding errors leave a multiple eigenvalue."""
+
+    RING = enum.auto()
+    CLOSE = enum.auto()
+    AROUND_ZERO = enum.auto()
+
+
+def deviation_of(cluster: HostArray) -> float:
+    """Return the root mean square of the distances from the mean."""
+    return float(np.std(cluster))
+
+
+def scatter_of(cluster: HostArray) -> Scatter | None:
+    """Tell which shape some eigenvalues have, if any. Each is listed as often as it occurs."""
+    mean = cluster.mean()
+    deviation = deviation_of(cluster)
+    if abs(np.mean((cluster - mean) ** 2)) < _RING_RATIO * deviation**2:
+        return Scatter.RING
+    if deviation <= _CLOSE_RATIO * abs(mean):
+        return Scatter.CLOSE
+    if abs(mean) <= _CANCELLED_RATIO * deviation:
+        return Scatter.AROUND_ZERO
+    return None
+
+
+def may_be_scatter(cluster: HostArray, change_times_coupling: float) -> bool:
+    """Tell whether some eigenvalues may be one that a change has split.
+
+    For a nilpotent N, the squares of the eigenvalues of ``N + E`` add up to about
+    ``2 trace(N E)``, however far they lie from zero.
+    """
+    moment = abs(np.sum((cluster - cluster.mean()) ** 2))
+    return bool(moment <= _MOMENT_MARGIN * change_times_coupling and scatter_of(cluster))
+
+
+def is_close_by_chance(values: HostArray, cluster: HostArray, eps: float) -> bool:
+    """Tell whether some of many eigenvalues are no closer than others crowd around them."""
+    others = np.delete(values, cluster)
+    if len(others) < _MANY_EIGENVALUES or scatter_of(values[cluster]) is not Scatter.CLOSE:
+        return False
+    spacing = abs(others - values[cluster].mean()).min()
+    return bool(deviation_of(values[cluster]) > _CHANCE_MARGIN * eps**_CHANCE_POWER * spacing)
+
+
+def is_at_noise_level(cluster: HostArray, norm: float, eps: float, tolerance: float) -> bool:
+    """Tell whether some numbers have the size of rounding errors where zeros belong."""
+    return bool(_LEAST_NOISE_EPS * eps * norm <= abs(cluster).max() <= tolerance * norm)
+
+
+def nested_clusters(values: HostArray) -> Iterator[HostArray]:
+    """Yield the indices of each cluster that single linkage forms, the tightest first."""
+    if len(values) < 2:
+        return
+    hierarchy = importlib.import_module("scipy.cluster.hierarchy")
+    gaps = abs(values[:, None] - values)[np.triu_indices(len(values), 1)]
+    clusters = {k: np.array([k]) for k in range(len(values))}
+    for k, (first, second, *_) in enumerate(hierarchy.linkage(gaps), start=len(values)):
+        clusters[k] = np.concatenate([clusters.pop(int(first)), clusters.pop(int(second))])
+        yield clusters[k]
+
+
+def looks_computed(entries: Entries) -> bool:
+    """Tell whether a matrix lacks the exact zeros that a model has and a computation loses.
+
+    A block triangular one needs to fill only its triangle, or to have nothing but noise there.
+    """
+    is_nonzero = entries.values != 0
+    if is_compartmental(entries):
+        return False
+    if len(entries.blocks) == 1:
+        return bool(is_nonzero.mean() >= _FILLED_BLOCK)
+    order = np.concatenate(entries.blocks)
+    above_diagonal = entries.values[np.ix_(order, order)][np.triu_indices(entries.order, 1)]
+    is_noise = is_at_noise_level(above_diagonal, 1, entries.eps, ROUNDING_EPS * entries.eps)
+    return is_noise or bool(np.mean(above_diagonal != 0) >= _FILLED_TRIANGLE)
+
+
+def is_graded(sizes: HostArray, tolerance: float) -> bool:
+    """Tell whether entries come in all sizes. Noise leaves a gap between itself and the rest."""
+    return bool(np.sum((sizes > tolerance) & (sizes < math.sqrt(tolerance))) >= _SEVERAL_ENTRIES)
+
+
+def has_noise_floor(sizes: HostArray, eps: float, tolerance: float) -> bool:
+    """Tell whether several entries of a matrix of norm about 1 are plainly rounding errors."""
+    count = np.sum((sizes > 0) & (sizes <= ROUNDING_EPS * eps))
+    return bool(count >= _SEVERAL_ENTRIES) and not is_graded(sizes, tolerance)
+
+
+def is_isolated(values: HostArray, cluster: HostArray) -> bool:
+    """Tell whether some eigenvalues are far smaller than the others, as zeros with noise are."""
+    others = abs(np.delete(values, cluster))
+    return bool(abs(values[cluster]).max() <= _ISOLATION_RATIO * others.min(initial=math.inf))
+
+
+def is_compartmental(entries: Entries) -> bool:
+    """Tell whether a matrix holds rates of flow, as a decay chain or a graph's Laplacian does.
+
+    Its other entries then have the opposite sign to the diagonal, and in each column, or in each
+    row, they add up to no more. In some they add up to as much, which is no accident.
+    """
+    A = entries.values
+    if np.iscomplexobj(A):
+        return False
+    outflows = np.diagonal(A) * np.sign(np.trace(A))
+    flows = (np.diag(np.diagonal(A)) - A) * np.sign(np.trace(A))
+    if (flows < 0).any():
+        return False
+    rounding = entries.order * entries.given_eps * outflows
+    for axis in (0, 1):
+        losses = outflows - flows.sum(axis=axis)
+        if (losses >= -rounding).all() and (losses < rounding).any():
+            return True
+    return False
