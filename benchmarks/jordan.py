@@ -1,4 +1,4 @@
-"""Run a reliability trial of `jordan_form` on one core, and measure the memory of a large problem.
+"""Run a reliability trial of `jordan_form` on one core, time it on graphs, and measure its memory.
 
 The trial is modelled on Zeng and Li's Example 7, but the block sizes are our own, so the paper's
 failure counts are not for the same matrices.
@@ -12,6 +12,7 @@ import tracemalloc
 from collections import Counter
 
 import click
+import flint
 import numpy as np
 import scipy.linalg
 from threadpoolctl import threadpool_limits
@@ -29,6 +30,14 @@ MOST_COST = 100
 
 MOST_MEMORY_GROWTH = 4.4
 """How much the peak may grow when the order doubles: a little more than quadratically."""
+
+GRAPH_ORDERS = (50, 100, 200)
+GRAPH_DENSITIES = (0.01, 0.03, 0.1, 0.3, 0.5, 0.7, 0.9)
+
+MOST_GRAPH_SECONDS = 2
+"""For the exact blocks of one acyclic graph."""
+
+PRIME = 2**61 - 1
 
 RIGHT_EIGENVALUE = 1e-6
 """A multiple eigenvalue counts as found if its error is below this."""
@@ -76,6 +85,48 @@ def run_trial(seeds: range) -> list[bool]:
     return [failures <= MOST_FAILURES * len(seeds), silent == 0, np.median(costs) < MOST_COST]
 
 
+def blocks_by_ranks(A: np.ndarray) -> list[int]:
+    """Return a nilpotent matrix's blocks, from FLINT's ranks of its powers modulo a prime."""
+    # A float is a whole number over a power of two, and 2**60 clears those of these weights.
+    power = matrix = flint.nmod_mat((A * 2.0**60).astype(np.int64).tolist(), PRIME)
+    ranks = [len(A)]
+    while ranks[-1]:
+        ranks.append(power.rank())
+        power *= matrix
+    return ps.segre_from_weyr((-np.diff(ranks)).tolist())
+
+
+def run_graphs(*, weighted: bool) -> list[bool]:
+    """Print the best and worst times on permuted acyclic graphs, and return the verdicts."""
+    rng = np.random.default_rng(0)
+    ps.jordan_form([[0, 1], [0, 0]])  # the imports
+    verdicts = []
+    for order in GRAPH_ORDERS:
+        seconds = {}
+        ratios = []
+        for density in GRAPH_DENSITIES:
+            A = np.triu(rng.random((order, order)) < density, 1)
+            A = A * rng.random(A.shape) if weighted else A
+            shuffled = rng.permutation(order)
+            A = A[np.ix_(shuffled, shuffled)]
+            started = time.perf_counter()
+            blocks = blocks_by_ranks(A)
+            between = time.perf_counter()
+            form = ps.jordan_form(A, on_failure="ignore")
+            seconds[density] = time.perf_counter() - between
+            ratios.append(seconds[density] / (between - started))
+            verdicts.append(form.segre == [blocks] and form.status == ps.Status.OK)
+        worst = max(seconds, key=seconds.get)
+        print(
+            f"{'weighted' if weighted else '0/1'} graphs of order {order}: "
+            f"{sum(verdicts[-len(seconds) :])} of {len(seconds)} right, "
+            f"in {min(seconds.values()):.2f} to {seconds[worst]:.2f} s (density {worst}); "
+            f"{min(ratios):.1f} to {max(ratios):.1f} times FLINT's ranks of the powers alone"
+        )
+        verdicts.append(seconds[worst] < MOST_GRAPH_SECONDS)
+    return verdicts
+
+
 def run_memory() -> list[bool]:
     """Print the peak of NumPy's allocations at two orders, and return whether it is quadratic."""
     structure = {1.0: [3, 2], 2.0: [4]}
@@ -95,11 +146,13 @@ def run_memory() -> list[bool]:
 @click.command(help=__doc__)
 @click.option("--matrices", default=1000, show_default=True)
 @click.option("--first-seed", default=0, show_default=True)
+@click.option("--graphs/--no-graphs", default=True)
 @click.option("--memory/--no-memory", default=True)
-def main(matrices: int, first_seed: int, memory: bool) -> None:
+def main(matrices: int, first_seed: int, graphs: bool, memory: bool) -> None:
     """Print the figures."""
     with threadpool_limits(1):
         verdicts = run_trial(range(first_seed, first_seed + matrices))
+        verdicts += run_graphs(weighted=False) + run_graphs(weighted=True) if graphs else []
         verdicts += run_memory() if memory else []
     print("Every target is met." if all(verdicts) else "A target is MISSED.")
     sys.exit(0 if all(verdicts) else 1)
