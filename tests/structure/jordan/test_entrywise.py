@@ -69,7 +69,7 @@ def test_the_chain_of_two_slow_rates_is_accurate():
 
 
 @pytest.mark.parametrize("form", ["velocities", "momenta", "velocities first"])
-@pytest.mark.parametrize(("k", "c"), [(1e8, 0.01), (1e10, 0.01), (1.0, 1e-6)])
+@pytest.mark.parametrize(("k", "c"), [(1e8, 0.01), (1e14, 0.001), (1.0, 1e-6)])
 def test_a_free_spring(form, k, c):
     upper = complex(-c / 2, (2 * k - c * c / 4) ** 0.5)
     expected = {0: [1], -c: [1], upper: [1], upper.conjugate(): [1]}
@@ -98,8 +98,8 @@ def test_with_no_damper_to_the_ground_the_block_is_real(masses):
 @pytest.mark.parametrize(
     "A",
     [
-        free_chain([1.0, 1.0], 1e12, 0.01),
-        free_chain([1.0, 1.0], 1e14, 0.001),
+        free_chain([1.0, 1.0], 1e12, 0.01) - 0.001 * np.eye(4),
+        np.eye(4) + 0.001 * free_chain([1.0, 1.0], 1e8, 0.01),
         [[1, 1], [0, 1 + 1e-9]],
         [[1e-3, 1e6], [0, -1e-3]],
     ],

@@ -41,7 +41,8 @@ _FEW_ENTRIES = 0.1
 norm does."""
 
 _LINK_MARGIN = 4
-"""Covers the gap between a typical change of the tolerance's size and the worst."""
+"""The entries of a computed matrix may change by this many tolerances to allow a merge. Those of a
+model have seen few operations, and may change by the tolerance over this."""
 
 _CLEAR_MARGIN = 1e4
 """Eigenvalues that look scattered are distinct only if it takes this many tolerances in each entry
@@ -83,7 +84,8 @@ class _Review:
 
     def verdict(self) -> FoundStructure:
         """Choose between the views, and flag a close call."""
-        labels = self.spectrum.labels(_LINK_MARGIN * self.controls.tolerance)
+        margin = _LINK_MARGIN if looks_computed(self.entries) else 1 / _LINK_MARGIN
+        labels = self.spectrum.labels(margin * self.controls.tolerance)
         groups = groups_of(labels)
         if not all(map(self._are_slow_modes, groups)):
             # Rounding has split some eigenvalue, and only the search can put it together.
@@ -96,7 +98,9 @@ class _Review:
         apart = self.exact_structure() or self._simple_structure()
         if apart is None:
             return self.searched.flagged()
-        may_merge = bool(groups_of(self.spectrum.labels(_STORAGE_EPS * self.entries.eps)))
+        # Rounding would not split an eigenvalue so that one half is exactly zero.
+        linked = groups_of(self.spectrum.labels(_STORAGE_EPS * self.entries.eps))
+        may_merge = any(len(group) > 2 or self.spectrum.values[group].all() for group in linked)
         return apart.flagged() if may_merge or self._may_be_noise() else apart
 
     def _verdict_if_balanced(self) -> FoundStructure:

@@ -12,6 +12,7 @@ import numpy as np
 
 from polyspec._core.dense import norm_of
 from polyspec._core.schur import HostArray
+from polyspec._core.status import Status
 from polyspec.rootfinding.internal import WorkLimitError
 from polyspec.structure.jordan.balanced_search import FoundStructure, search_with_balancing
 from polyspec.structure.jordan.controls import SearchControls
@@ -27,6 +28,7 @@ from polyspec.structure.jordan.entrywise.parts import Part, PartSpectra, join_pa
 from polyspec.structure.jordan.entrywise.rounding_signs import (
     Scatter,
     has_noise_floor,
+    has_schur_blocks,
     is_at_noise_level,
     is_close_by_chance,
     is_compartmental,
@@ -76,6 +78,8 @@ class _Blocks:
 
     def structure(self) -> FoundStructure:
         """Choose between the entries and the norm, and flag a close call."""
+        if self._looks_computed and has_schur_blocks(self.entries):
+            return self._searched
         suspects = self._suspect_clusters()
         if self._shows_noise(suspects) and self._searched.is_ok:
             return self._searched
@@ -95,6 +99,14 @@ class _Blocks:
     @functools.cached_property
     def _looks_computed(self) -> bool:
         return looks_computed(self.entries)
+
+    @property
+    def _may_be_schur_form(self) -> bool:
+        return self._looks_computed and all(len(part.indices) <= 2 for part in self.parts)
+
+    @functools.cached_property
+    def _largest_entry(self) -> float:
+        return float(abs(self.entries.values).max())
 
     @functools.cached_property
     def _is_entry(self) -> HostArray:
@@ -123,6 +135,11 @@ class _Blocks:
         """Return the indices of the blocks that hold some eigenvalues."""
         owners = np.unique(self.spectra.owners[cluster])
         return np.array([row for owner in owners for row in self.parts[owner].indices], int)
+
+    def _submatrix(self, cluster: HostArray) -> tuple[HostArray, ...]:
+        """Index the rows and the columns of those blocks."""
+        rows = self._rows(cluster)
+        return np.ix_(rows, rows)
 
     def _values(self, cluster: HostArray) -> HostArray:
         values: HostArray = self.spectra.values[cluster]
@@ -206,8 +223,10 @@ class _Blocks:
         eps = 0 if is_compartmental(self.entries) else self.entries.eps
         moves = abs(self._snapped - self.entries.values)
         for group in groups_of(self._labels):
-            own = np.ix_(*[self._rows(group)] * 2)
-            rounding = max(eps * abs(self.entries.values[own]).max(), moves[own].max())
+            own = self._submatrix(group)
+            rounding = max(
+                eps * max(sizes[own].max(), abs(self._values(group)).max()), moves[own].max()
+            )
             noise[own] = np.where(sizes[own] <= _NOISE_MARGIN * rounding, sizes[own], noise[own])
         return noise
 
@@ -215,37 +234,48 @@ class _Blocks:
         """Return the eigenvalues that the entries keep apart, but rounding may have split."""
         if is_compartmental(self.entries):
             return []
+        return [
+            cluster
+            for cluster in nested_clusters(self.spectra.values)
+            if len(set(self._labels[cluster])) > 1
+            and (self._may_be_zeros(cluster) or self._may_be_scattered(cluster))
+        ]
+
+    def _may_be_zeros(self, cluster: HostArray) -> bool:
+        """Tell whether some eigenvalues may be nothing but noise."""
         tolerance = self.controls.tolerance
-        sizes = abs(self.entries.values)
-        coupling_sizes = abs(self._couplings)
-        largest = sizes.max()
-        eps = self.entries.eps
-        are_couplings_noise = is_at_noise_level(coupling_sizes, 1, eps, tolerance)
-        suspects = []
-        for cluster in nested_clusters(self.spectra.values):
-            values = self._values(cluster)
-            size = abs(values).max()
-            is_small = size <= tolerance and is_isolated(self.spectra.values, cluster)
-            is_apart = len(set(self._labels[cluster])) > 1
-            if not is_apart or not (is_small or may_be_scatter(values, tolerance * largest)):
-                continue
-            if not is_small and is_close_by_chance(self.spectra.values, cluster, eps):
-                continue
-            own = np.ix_(*[self._rows(cluster)] * 2)
-            coupling = coupling_sizes[own].max()
-            if self._looks_computed:  # any entry may be off by the tolerance times the norm
-                is_suspect = not is_small or scatter_of(values) is not None
-                is_suspect |= are_couplings_noise or is_at_noise_level(values, 1, eps, tolerance)
-            else:
-                is_suspect = may_be_scatter(values, tolerance * sizes[own].max() * coupling)
-                is_suspect &= coupling > 0
-            if is_suspect or (is_small and size <= tolerance * coupling):
-                suspects.append(cluster)
-        return suspects
+        values = self._values(cluster)
+        if abs(values).max() > tolerance or not is_isolated(self.spectra.values, cluster):
+            return False
+        owners = [self.parts[owner] for owner in set(self.spectra.owners[cluster])]
+        if any(part.multiples and len(part.indices) > 2 for part in owners):
+            return False  # a block of noise would have no structure on its own scale
+        coupling = abs(self._couplings[self._submatrix(cluster)]).max()
+        if abs(values).max() <= tolerance * coupling:
+            return True
+        return self._looks_computed and any(
+            is_at_noise_level(numbers, 1, self.entries.eps, tolerance)
+            for numbers in (values, self._couplings)
+        )
+
+    def _may_be_scattered(self, cluster: HostArray) -> bool:
+        """Tell whether some eigenvalues lie as those of a Jordan block with noise do."""
+        tolerance = self.controls.tolerance
+        values = self._values(cluster)
+        if not may_be_scatter(values, tolerance * self._largest_entry):
+            return False
+        if is_close_by_chance(self.spectra.values, cluster, self.entries.eps):
+            return False
+        if self._looks_computed:  # any entry may be off by the tolerance times the norm
+            return True
+        own = self._submatrix(cluster)
+        coupling = abs(self._couplings[own]).max()
+        change = tolerance * abs(self.entries.values[own]).max()
+        return bool(coupling > 0) and may_be_scatter(values, change * coupling)
 
     def _shows_noise(self, suspects: list[HostArray]) -> bool:
         """Tell whether a computed matrix has eigenvalues that only rounding would place so."""
-        if not self._looks_computed:
+        if not self._may_be_schur_form:
             return False
         for cluster in suspects:
             values = self._values(cluster)
@@ -259,15 +289,7 @@ class _Blocks:
             sizes = abs(self._couplings)
             return bool(is_snapped and ((sizes > 0) & (sizes <= self.controls.tolerance)).any())
         are_several = any(not np.isin(suspects[0], other).any() for other in suspects)
-        return bool(is_snapped or are_several or self._has_schur_blocks())
-
-    def _has_schur_blocks(self) -> bool:
-        """Tell whether the blocks above order 1 are as in a real Schur form, and there are some."""
-        blocks = [part.indices for part in self.parts if len(part.indices) > 1]
-        diagonal = np.diagonal(self.entries.values)
-        return bool(blocks) and all(
-            len(rows) == 2 and diagonal[rows[0]] == diagonal[rows[1]] for rows in blocks
-        )
+        return bool(is_snapped or are_several)
 
     def _may_merge(self, cluster: HostArray) -> bool:
         """Tell whether the search by norm may merge eigenvalues that the entries keep apart."""
@@ -283,14 +305,16 @@ class _Blocks:
         return not searched.is_ok or len(searched.eigenvalues) < len(set(labels))
 
     def _checked_search(self) -> FoundStructure:
-        """Return the result of the search by norm, flagged if it has overlooked small entries."""
+        """Return the result of the search by norm, flagged if the blocks have shown more."""
         searched = self._searched
-        if self._looks_computed:
+        if self._may_be_schur_form:
             return searched
         has_merged_more = len(searched.eigenvalues) <= self._labels.max()
         least = _NOISE_MARGIN * self.controls.tolerance
-        has_small_entries = False
+        is_in_doubt = has_merged_more or joint_status(self.parts) != Status.OK
         for group in groups_of(self._labels):
             sizes = abs(self._couplings[self._rows(group)])
-            has_small_entries |= bool(((sizes > 0) & (sizes <= least)).any())
-        return searched.flagged() if has_merged_more or has_small_entries else searched
+            is_in_doubt |= bool(((sizes > 0) & (sizes <= least)).any())
+            # A block has kept two eigenvalues apart, and another block's has joined them.
+            is_in_doubt |= len(set(self.spectra.owners[group])) < len(group)
+        return searched.flagged() if is_in_doubt else searched

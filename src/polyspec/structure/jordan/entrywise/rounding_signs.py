@@ -39,7 +39,10 @@ _MANY_EIGENVALUES = 20
 _CHANCE_MARGIN = 4
 _CHANCE_POWER = 1 / 3
 
+# A cluster's own conditioning magnifies the change. A ring is seldom chance, so it is allowed more.
 _MOMENT_MARGIN = 10
+_RING_MOMENT_MARGIN = 1e5
+
 _SEVERAL_ENTRIES = 3
 _ISOLATION_RATIO = 1e-5
 
@@ -80,7 +83,9 @@ def may_be_scatter(cluster: HostArray, change_times_coupling: float) -> bool:
     ``2 trace(N E)``, however far they lie from zero.
     """
     moment = abs(np.sum((cluster - cluster.mean()) ** 2))
-    return bool(moment <= _MOMENT_MARGIN * change_times_coupling and scatter_of(cluster))
+    scatter = scatter_of(cluster)
+    margin = _RING_MOMENT_MARGIN if scatter is Scatter.RING else _MOMENT_MARGIN
+    return scatter is not None and bool(moment <= margin * change_times_coupling)
 
 
 def is_close_by_chance(values: HostArray, cluster: HostArray, eps: float) -> bool:
@@ -123,6 +128,17 @@ def looks_computed(entries: Entries) -> bool:
     above_diagonal = entries.values[np.ix_(order, order)][np.triu_indices(entries.order, 1)]
     is_noise = is_at_noise_level(above_diagonal, 1, entries.eps, ROUNDING_EPS * entries.eps)
     return is_noise or bool(np.mean(above_diagonal != 0) >= _FILLED_TRIANGLE)
+
+
+def has_schur_blocks(entries: Entries) -> bool:
+    """Tell whether the diagonal blocks are those of a computed real Schur form with some pairs.
+
+    They are ``[[a, b], [c, a]]``. In an oscillator a is zero, and in a modal form b is -c.
+    """
+    pairs = [entries.values[np.ix_(rows, rows)] for rows in entries.blocks if len(rows) > 1]
+    if not all(len(block) == 2 and block[0, 0] == block[1, 1] for block in pairs):
+        return False
+    return any(a != 0 and (b * c).real < 0 and b != -c for (a, b), (c, _) in pairs)
 
 
 def is_graded(sizes: HostArray, tolerance: float) -> bool:

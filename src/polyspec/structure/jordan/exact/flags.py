@@ -19,7 +19,6 @@ from polyspec._core.schur import HostArray
 from polyspec.rootfinding.internal import PRECISION_LOCK, Budget
 from polyspec.structure.jordan.exact.integer_matrix import IntegerMatrix
 from polyspec.structure.jordan.exact.precise_rows import (
-    KEPT_BITS,
     Balls,
     PrecisionError,
     Row,
@@ -49,6 +48,9 @@ _CLEAR_SIZE = 1e-8
 
 _ROUNDING_EPS = 4
 """The largest error in an entry of T that is computed in doubles."""
+
+_KEPT_BITS = 64
+"""What must be left of the precision after every loss: more than a double holds."""
 
 _START_BITS = 40
 """Of the random row that generates the simple eigenvalues. It must miss no eigenvector."""
@@ -115,7 +117,7 @@ class Flags:
             A = A + type(A)(change.tolist()) / unit_of(self.matrix)
             self._spend(self.order**3 / 3)
             try:
-                changed = eliminated(self._krylov_rows(A), self.bits)
+                changed = eliminated(self._krylov_rows(A))
             except PrecisionError:
                 return math.inf
         return abs(changed.log_determinant - self.log_determinant)
@@ -140,7 +142,7 @@ class Flags:
         self._spend(self.order**3 / 3)
         self.eigenvalues = precise_eigenvalues(self.matrix, self.factors, self.bits)
         A = self._numerators()
-        reduced = eliminated(self._krylov_rows(A), self.bits)
+        reduced = eliminated(self._krylov_rows(A))
         self.log_determinant = reduced.log_determinant
 
         unit = unit_of(self.matrix)
@@ -175,7 +177,7 @@ class Flags:
         U = adjoint_of(adjoint_U)
         T = rounded((adjoint_U * A).mid() * U)
         error = max(_error_in(T, pattern), 2.0**-self.bits)
-        if not error <= min(1, least_gap, _least_link(T, pattern)) * 2.0**-KEPT_BITS:
+        if not error <= min(1, least_gap, _least_link(T, pattern)) * 2.0**-_KEPT_BITS:
             raise PrecisionError
         has_pairs = self._is_complex and self.matrix.imag is None
         noise = _NOISE_MARGIN * error

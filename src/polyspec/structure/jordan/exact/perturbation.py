@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb_mat, arb_mat, ctx
 
+from polyspec._core.interruption import check_for_stop
 from polyspec._core.schur import HostArray
 from polyspec.rootfinding.internal import PRECISION_LOCK, Budget
 from polyspec.structure.jordan.exact.integer_matrix import IntegerMatrix, bits_of
@@ -56,7 +57,7 @@ def perturbed_spectrum(
     log_changes = np.full(len(points), -math.inf)
     with PRECISION_LOCK, ctx.workprec(_ROOT_BITS + cancelled_bits):
         for _ in range(_TRIALS):
-            budget.spend(0)
+            check_for_stop()
             changed = values * (1 + _CHANGE * rng.standard_normal(values.shape))
             polynomial = matrix_type(changed.tolist()).charpoly()
             sizes = [polynomial(point).abs_upper() for point in points]

@@ -17,9 +17,6 @@ Balls: TypeAlias = Any
 
 Row: TypeAlias = list[Any]
 
-KEPT_BITS = 64
-"""What must be left of the precision after every loss: more than a double holds."""
-
 
 class PrecisionError(Exception):
     """The precision was too low."""
@@ -41,23 +38,21 @@ class EliminatedRows(NamedTuple):
     """log2 of the product of the pivots' moduli."""
 
 
-def eliminated(rows: list[Row], bits: int) -> EliminatedRows:
+def eliminated(rows: list[Row]) -> EliminatedRows:
     """Run Gaussian elimination with pivoting, which leaves rows that are well conditioned."""
     matrix_type = _type_for(rows)
     earlier: list[_Projector] = []
     done: list[Row] = []
+    entry_type = type(rows[0][0])
     determinant = arb(1)
     for given in _panels(rows):
         own: list[_Projector] = []
         pivot_columns = []
-        for original, entries in zip(
-            given, _without(matrix_type(given), earlier).tolist(), strict=True
-        ):
+        for entries in _without(matrix_type(given), earlier).tolist():
             row = _without(matrix_type([entries]), own)
-            sizes = [abs(entry).mid() for entry in row.entries()]
+            sizes = list(map(entry_type.abs_lower, row.entries()))
             column = sizes.index(max(sizes))
-            largest_given = max(abs(entry).mid() for entry in original)
-            if not sizes[column] > largest_given * arb((1, KEPT_BITS - bits)):
+            if sizes[column].is_zero():
                 raise PrecisionError
             determinant *= sizes[column]
             pivot_columns.append(column)
