@@ -215,6 +215,21 @@ def hessenberg_form(matrix: Array) -> Similarity:
     )
 
 
+class ColumnPivots(NamedTuple):
+    """What QR factorisation with column pivoting shows of a matrix's rank."""
+
+    columns: HostArray
+    """In the order chosen."""
+    sizes: HostArray
+    """The moduli of the diagonal of R, which descend."""
+
+
+def column_pivots(matrix: HostArray) -> ColumnPivots:
+    """Order the columns so that each is the furthest from the span of those before it."""
+    R, columns = _linalg().qr(matrix, mode="r", pivoting=True)
+    return ColumnPivots(columns, sizes=abs(np.diagonal(R)))
+
+
 def generalized_eigenvalues(A: HostArray, B: HostArray) -> HostArray | None:
     """Return the eigenvalues of ``A - z B`` by QZ, or None if it fails.
 

@@ -4,7 +4,7 @@ import scipy.linalg
 
 import polyspec as ps
 from polyspec.matpoly.eigenproblem import newton
-from polyspec.matpoly.eigenproblem.host import qz_route
+from polyspec.matpoly.eigenproblem.host import irreducible
 from tests.matpoly.measures import backward_error, condition, weights
 from tests.support import exact, structures
 from tests.support.compare import (
@@ -220,8 +220,8 @@ def test_bad_rows_and_small_shapes(backend):
 def test_a_miss_is_reported_and_kept(monkeypatch):
     # No double is that close to an irrational eigenvalue.
     monkeypatch.setattr(newton, "TARGET_ERROR", 1e-6)
-    monkeypatch.setattr(qz_route, "TARGET_ERROR", 1e-6)
-    monkeypatch.setattr(qz_route, "PROMISED_ERROR", 2e-6)
+    monkeypatch.setattr(irreducible, "TARGET_ERROR", 1e-6)
+    monkeypatch.setattr(irreducible, "PROMISED_ERROR", 2e-6)
     with pytest.warns(ps.PolyspecWarning, match="INACCURATE"):
         values = ps.polyeig(mixed(np.array([[3.0, 1], [1, 7], [1, 0]]))).eigenvalues
     root = complex(-1, 11**0.5) / 2

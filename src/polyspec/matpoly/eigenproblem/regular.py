@@ -11,25 +11,17 @@ from polyspec._core.namespaces import (
     ignore_float_errors,
     is_complex,
     namespace_of,
-    precision_of,
     real_dtype,
-    to_double,
 )
 from polyspec._core.status import (
     Status,
     WithStatus,
     all_ok,
-    blank_failures,
-    fatal_status,
     flag_nonfinite,
-    replace_failures,
 )
 from polyspec.matpoly.eigenproblem.batched_route import solve_on_device
-from polyspec.matpoly.eigenproblem.bounds import TARGET_ERROR
 from polyspec.matpoly.eigenproblem.eigensystem import Eigensystem
-from polyspec.matpoly.eigenproblem.eigenvectors import find_eigenpairs, with_independent_vectors
-from polyspec.matpoly.eigenproblem.host.qz_route import solve_rows_by_qz
-from polyspec.matpoly.eigenproblem.normalised import NormalisedPolynomials, PointsOfRows
+from polyspec.matpoly.eigenproblem.host.solver import solve_rows_on_host
 
 _COMPLEX_NAN = complex(math.nan, math.nan)
 
@@ -81,7 +73,7 @@ def _solve_chunk(coeffs: Array, *, vectors: bool, workers: int | None) -> Eigens
         real_parts = xp.real(coeffs) if is_complex(coeffs) else coeffs
         result = update_rows(result, is_real, on_device, [real_parts])
         unsolved = is_finite & (result.status != int(Status.OK))
-    on_host = functools.partial(_solve_rows_on_host, vectors=vectors)
+    on_host = functools.partial(solve_rows_on_host, vectors=vectors)
     return update_rows(result, unsolved, on_host, [coeffs])
 
 
@@ -101,48 +93,4 @@ def _without_values(coeffs: Array, status: Array, *, vectors: bool) -> Eigensyst
         left=no_vectors,
         backward_error=no_numbers,
         condition=no_numbers,
-    )
-
-
-def _solve_rows_on_host(coeffs: Array, *, vectors: bool) -> Eigensystem:
-    found = solve_rows_by_qz(coeffs)
-    found = WithStatus(blank_failures(found.values, fatal_status(found.status)), found.status)
-    if not vectors:
-        return Eigensystem(eigenvalues=found.values, status=found.status)
-    return _add_vectors(coeffs, found)
-
-
-def _add_vectors(coeffs: Array, found: WithStatus) -> Eigensystem:
-    """Complete the eigenvalues of each row with vectors, backward errors and condition numbers."""
-    xp = namespace_of(coeffs)
-    count, order = found.values.shape
-    n = coeffs.shape[2]
-    if order == 0:
-        return _without_values(coeffs, found.status, vectors=True)
-
-    # The work is in double precision, with ones standing in for the failed rows.
-    failure = fatal_status(found.status)
-    polynomials = NormalisedPolynomials.of(to_double(replace_failures(coeffs, failure, 1.0)))
-    values = to_double(replace_failures(found.values, failure, 1.0))
-    eps = precision_of(coeffs).eps
-    pairs = find_eigenpairs(polynomials, PointsOfRows.flattened(values))
-    pairs = with_independent_vectors(
-        polynomials, values, pairs, given_eps=eps, tolerance=TARGET_ERROR * order * eps
-    )
-
-    def as_columns(vectors: Array) -> Array:
-        columns = xp.reshape(vectors, (count, order, n)).mT
-        return blank_failures(xp.astype(columns, found.values.dtype), failure)
-
-    def as_rows(numbers: Array) -> Array:
-        rows = xp.reshape(numbers, (count, order))
-        return blank_failures(xp.astype(rows, real_dtype(found.values)), failure)
-
-    return Eigensystem(
-        eigenvalues=found.values,
-        status=found.status,
-        right=as_columns(pairs.right),
-        left=as_columns(pairs.left),
-        backward_error=as_rows(pairs.backward_error),
-        condition=as_rows(pairs.condition),
     )

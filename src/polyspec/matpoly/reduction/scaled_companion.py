@@ -17,7 +17,7 @@ from polyspec._core.schur import HostArray
 from polyspec._core.status import fatal_status
 from polyspec.companions.internal import balance_rows
 from polyspec.matpoly.eigenproblem.eigenvectors import find_eigenpairs
-from polyspec.matpoly.eigenproblem.host.qz_route import solve_by_qz
+from polyspec.matpoly.eigenproblem.host.solver import find_eigenvalues
 from polyspec.matpoly.eigenproblem.normalised import NormalisedPolynomials, PointsOfRows
 from polyspec.matpoly.eigenproblem.regular import polyeig_rows
 from polyspec.matpoly.reduction.generating_vectors import ReducedCompanion, companion_of_stacked
@@ -137,7 +137,7 @@ def _typical_log_modulus(lower: Array) -> int:
     """Return log2 of the median modulus of the nonzero eigenvalues, or else of a bound on them."""
     # QZ finds zeros exactly, where a companion matrix would scatter them.
     eps = _MONIC_ERROR * precision_of(lower).eps
-    values = solve_by_qz(to_host(_with_identity(lower)), eps).eigenvalues
+    values = find_eigenvalues(to_host(_with_identity(lower)), eps).eigenvalues
     moduli = abs(values[np.isfinite(values) & (values != 0)])
     if moduli.size > 0:
         return round(float(np.median(np.log2(moduli))))

@@ -17,6 +17,9 @@ _LOG_RESOLUTION = 2.0**-20
 """Logarithms are rounded to multiples of this. Their sums are then exact, so that rounding cannot
 make a cycle seem to improve on the optimal assignment."""
 
+_LOG_SPREAD = 6
+"""Entries within this many powers of two of their row's and column's largest count as large."""
+
 
 class Block(NamedTuple):
     """The indices of a square submatrix, paired so that its diagonal has no zero."""
@@ -91,6 +94,19 @@ def irreducible_blocks(pattern: HostArray) -> list[Block] | None:
     count, labels = graphs.connected_components(matched, connection="strong")
     members = [indices[labels == label] for label in range(count)]
     return [Block(rows, columns[rows]) for rows in members]
+
+
+def balancing_exponents(logs: HostArray) -> Scaling:
+    """Return whole exponents that bring a matrix's optimal assignment near 1, and nothing above.
+
+    If most entries of every row and column are large, they hold an assignment (Hall's theorem), and
+    none need be sought.
+    """
+    rows = -logs.max(axis=1)
+    equilibration = Scaling(rows, columns=-(logs + rows[:, None]).max(axis=0))
+    is_large = logs + equilibration.entries > -_LOG_SPREAD
+    fewest = min(is_large.sum(axis=0).min(), is_large.sum(axis=1).min())
+    return (equilibration if 2 * fewest > len(logs) else assignment_scaling(logs)).rounded()
 
 
 def assignment_scaling(weights: HostArray) -> Scaling:

@@ -1,0 +1,153 @@
+"""What the inverse of P(z) gives: eigenvectors, and the slope and sensitivity of the determinant.
+
+Each point gets the scaling for its own modulus, so this works however the entries are graded. It
+costs O(n^3) a point.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from polyspec._core.batching import BULK_ENTRIES, in_chunks
+from polyspec._core.dense import invert_each, random_like, solve_each
+from polyspec._core.interruption import check_for_stop
+from polyspec._core.namespaces import DOUBLE
+from polyspec._core.schur import HostArray
+from polyspec.matpoly.eigenproblem.host.measures import (
+    MeasuredPairs,
+    ScaledVectors,
+    measure,
+    unit_rows,
+)
+from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial, ScaledPolynomial
+
+_CHUNK_ENTRIES = BULK_ENTRIES // 8
+"""Entries in the matrices of one chunk of points. Several arrays of that size exist at once."""
+
+_PERTURBATIONS = (0.25, 1, 1, 2, 2, 4, 4, 8, 8)
+"""The random relative changes in each entry of P(z) that are tried in turn, in eps, until it is not
+exactly singular."""
+
+_LEAST_ROW_SIZE = 2.0**-500
+"""A row whose terms are smaller, as where a vector has zeros, is scaled as if they were this."""
+
+
+class Determinants(NamedTuple):
+    """How ``det P`` behaves at some points."""
+
+    slope: HostArray
+    """``z det'(z) / det(z)``, which is the sum of ``z / (z - eigenvalue)``."""
+    sensitivity: HostArray
+    """Its relative change for each unit of relative change in the entries, to first order."""
+
+
+class _Inverted(NamedTuple):
+    """Matrices for each point, of the scaled polynomial."""
+
+    value: HostArray
+    """P(w), perturbed so as to be invertible."""
+    inverse: HostArray
+    terms: HostArray
+    """The sums of the moduli of the terms in each entry of P(w)."""
+
+
+@dataclass(frozen=True)
+class PointwiseSolver:
+    """Finds eigenvectors by inverse iteration, with a factorisation for each point."""
+
+    polynomial: HostPolynomial
+
+    def eigenpairs(self, z: HostArray) -> MeasuredPairs:
+        """Find and measure the vectors of finite, nonzero points."""
+        pairs = MeasuredPairs.unmeasured(z, self.polynomial.n)
+        for indices, scaled in self.polynomial.scaled_for(z):
+            iterate = functools.partial(_inverse_iteration, scaled)
+            found = in_chunks(iterate, [z[indices]], self.polynomial.n**2, entries=_CHUNK_ENTRIES)
+            pairs.put(indices, found)
+        return pairs
+
+    def improved(self, pairs: MeasuredPairs) -> MeasuredPairs:
+        """Find the vectors again, after the points have moved."""
+        return self.eigenpairs(pairs.z)
+
+
+def determinants(polynomial: HostPolynomial, z: HostArray) -> Determinants:
+    """Examine the determinant at finite, nonzero points."""
+    slope = np.empty(len(z), complex)
+    sensitivity = np.empty(len(z))
+    for indices, scaled in polynomial.scaled_for(z):
+        examine = functools.partial(_determinants, scaled)
+        found = in_chunks(examine, [z[indices]], polynomial.n**2, entries=_CHUNK_ENTRIES)
+        slope[indices] = found.slope
+        sensitivity[indices] = found.sensitivity
+    return Determinants(slope, sensitivity)
+
+
+def determinant_sensitivity(inverse: HostArray, terms: HostArray) -> HostArray:
+    """Return `Determinants.sensitivity`, which is infinite where the inverse is NaN."""
+    sensitivity = (abs(inverse).mT * terms).sum(axis=(-2, -1))
+    return np.where(np.isnan(sensitivity), np.inf, sensitivity)
+
+
+def _determinants(scaled: ScaledPolynomial, z: HostArray) -> Determinants:
+    powers = scaled.powers(z)
+    _, inverse, terms = _invert(scaled, powers)
+    derivative = _combined(powers * np.arange(len(scaled.coeffs)), scaled.coeffs)
+    slope = (inverse.mT * derivative).sum(axis=(1, 2))
+    return Determinants(slope, determinant_sensitivity(inverse, terms))
+
+
+def _inverse_iteration(scaled: ScaledPolynomial, z: HostArray) -> MeasuredPairs:
+    """Take three steps with the inverse, from a random vector, and a careful one on each side."""
+    value, inverse, terms = _invert(scaled, scaled.powers(z))
+    start = random_like(terms, (inverse.shape[1],), np.random.default_rng(0))
+    x = unit_rows(inverse @ start)
+    u = unit_rows(_times(inverse.mT, x.conj()))
+    x = unit_rows(_times(inverse, u.conj()))
+    x = _proportioned_step(value, terms, x, opposite=u)
+    u = _proportioned_step(value.mT, terms.mT, u, opposite=x)
+    return measure(scaled, z, ScaledVectors(x, u))
+
+
+def _proportioned_step(
+    value: HostArray, terms: HostArray, x: HostArray, *, opposite: HostArray
+) -> HostArray:
+    """Solve for a vector whose residual is in proportion to the terms of each row of ``P x``.
+
+    Elimination is accurate in that sense once those terms are alike in all rows (Skeel, "Scaling
+    for numerical stability in Gaussian elimination").
+    """
+    row_sizes = np.maximum(_times(terms, abs(x)), _LEAST_ROW_SIZE)
+    row_factors = np.exp2(-np.rint(np.log2(row_sizes)))[:, :, None]
+    solution = solve_each(value * row_factors, np.sign(opposite.conj())[:, :, None])
+    stepped = unit_rows(solution[:, :, 0])
+    return np.where(np.isfinite(stepped).all(axis=1, keepdims=True), stepped, x)
+
+
+def _invert(scaled: ScaledPolynomial, powers: HostArray) -> _Inverted:
+    check_for_stop()
+    exact = _combined(powers, scaled.coeffs)
+    terms = _combined(abs(powers), abs(scaled.coeffs))
+    rng = np.random.default_rng(0)
+    value = np.empty_like(exact)
+    inverse = np.empty_like(exact)
+    pending = np.ones(len(value), bool)
+    for size in _PERTURBATIONS:
+        noise = random_like(terms, value.shape[1:], rng) * (size * DOUBLE.eps)
+        value[pending] = exact[pending] + terms[pending] * noise
+        inverse[pending] = invert_each(value[pending])
+        pending &= ~np.isfinite(inverse).all(axis=(1, 2))
+        if not pending.any():
+            break
+    return _Inverted(value, inverse, terms)
+
+
+def _combined(weights: HostArray, coeffs: HostArray) -> HostArray:
+    length, n, _ = coeffs.shape
+    return np.asarray((weights @ coeffs.reshape(length, -1)).reshape(-1, n, n))
+
+
+def _times(matrices: HostArray, vectors: HostArray) -> HostArray:
+    return np.asarray((matrices @ vectors[:, :, None])[:, :, 0])
