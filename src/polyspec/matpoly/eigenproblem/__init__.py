@@ -1,15 +1,28 @@
 """Polynomial eigenproblems: the z at which a matrix polynomial P(z) is singular.
 
-Rows whose block companion matrix is well conditioned are solved together, on their device. The
-others go to the host one at a time, where QZ solves a companion pencil and every eigenvalue's
-backward error is measured. Eigenvectors come last, by inverse iteration on P(z) itself.
+Small rows are solved together on their device, where every eigenvalue is refined and measured on P
+itself. Large ones, and those that miss a bound there, go to the host one at a time.
 
-- `solver`: `polyeig`, which sends each row down one of the two routes.
-- `companion_route`: the batched route, with Möbius changes of variable.
-- `qz_route`: the host route: its attempts, and the status that they lead to.
-- `preparation`: balancing, scaling and tests of singularity, for the host route.
-- `pencils`: the companion pencil, and the deflation of infinite eigenvalues.
-- `refinement`: Newton's method on the results of QZ, and the splicing of several runs.
-- `eigenvectors`: eigenvectors, backward errors and condition numbers.
-- `normalised`: the values of P and its derivative, free of overflow.
+The public function
+    solver.py          `polyeig`
+    arguments.py       its coefficients, in one array or one by one
+    eigensystem.py     its result
+    bounds.py          the backward errors that it promises
+    regular.py         sends each square row to the device or to the host
+
+The batched route
+    batched_route.py   its attempts
+    balanced.py        scales the variable, the rows and the columns
+    infinite.py        counts the eigenvalues at 0 and at infinity
+    starts.py          approximates the others, by shift and invert
+    newton.py          refines and measures them
+    completeness.py    checks that none is missing
+
+The other routes
+    host/              one polynomial, however large or badly scaled
+    singular/          singular and non-square polynomials
+
+For all of them
+    eigenvectors.py    normwise vectors, backward errors and condition numbers
+    normalised.py      the values of P and its derivative, free of overflow
 """

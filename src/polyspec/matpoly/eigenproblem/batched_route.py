@@ -169,7 +169,6 @@ def _with_vectors(
         left=with_largest_entry_positive(xp.reshape(found.left, (-1, n))),
         backward_error=xp.reshape(backward_error, (-1,)),
         condition=xp.reshape(condition, (-1,)),
-        relative_newton_step=xp.zeros_like(xp.reshape(found.values, (-1,))),
     )
     values = result.eigenvalues
     eps = precision_of(values).eps

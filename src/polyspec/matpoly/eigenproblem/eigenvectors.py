@@ -47,8 +47,6 @@ class Eigenpairs(NamedTuple):
     """The larger of those two residuals, over the s(z) of normalised.py. It is never NaN."""
     condition: Array
     """As in `Eigensystem`."""
-    relative_newton_step: Array
-    """Newton's correction of the eigenvalue, divided by the eigenvalue."""
 
 
 class _TwoSidedVectors(NamedTuple):
@@ -201,14 +199,12 @@ def _measure(
     right_residual = xp.linalg.vector_norm(value @ x, axis=(1, 2))
     left_residual = xp.linalg.vector_norm(yH @ value, axis=(1, 2))
     backward_error = xp.maximum(right_residual, left_residual)
-    projected_value = (yH @ value @ x)[:, 0, 0]
     projected_derivative = (yH @ derivative @ x)[:, 0, 0]
     return Eigenpairs(
         right=right,
         left=left,
         backward_error=xp.where(xp.isnan(backward_error), xp.inf, backward_error),
         condition=1 / abs(projected_derivative),
-        relative_newton_step=-projected_value / projected_derivative,
     )
 
 

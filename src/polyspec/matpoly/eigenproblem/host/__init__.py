@@ -9,6 +9,7 @@ accepted by its entrywise backward error as well as its normwise one.
 - `assignment`: block triangular form, optimal assignments, and the scaling that they give.
 - `polynomial`: a polynomial's scaling at each modulus, and its tropical eigenvalues.
 - `ends`, `elimination`: the numbers of zero and infinite eigenvalues, by the pattern and by ranks.
+- `invertibility`: the test that decides whether ranks are needed.
 - `pencils`: the companion pencil, its deflation, and QZ, for a first approximation.
 - `resolvent`: a Schur form, for that and for all the vectors of a large polynomial.
 - `pointwise`: the inverse of P(z), for the vectors of a small one and for the determinant.

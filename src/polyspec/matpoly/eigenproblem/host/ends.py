@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyspec._core.dense import inverse_or_nan
 from polyspec._core.schur import HostArray
 from polyspec.matpoly.eigenproblem.host.assignment import (
     assignment_scaling,
@@ -23,11 +22,8 @@ from polyspec.matpoly.eigenproblem.host.assignment import (
     scaled_exactly,
 )
 from polyspec.matpoly.eigenproblem.host.elimination import count_by_elimination
-from polyspec.matpoly.eigenproblem.host.pointwise import determinant_sensitivity
+from polyspec.matpoly.eigenproblem.host.invertibility import is_surely_invertible
 from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial
-
-ROUNDING_LEVEL = 4
-"""A determinant counts as zero if relative changes of this many eps in the entries make it so."""
 
 _TIGHT_SLACK = 1e-6
 """An entry with less slack than this attains its bound. Any other has at least 1 / (2 n)."""
@@ -76,6 +72,4 @@ def count_zeros(coeffs: HostArray, end: End, eps: float) -> int:
 def _is_singular(matrix: HostArray, eps: float) -> bool:
     """Tell whether rounding errors in the entries of an irreducible matrix may make it singular."""
     scaled = scaled_exactly(matrix, balancing_exponents(log_moduli(matrix)).entries)
-    sensitivity = determinant_sensitivity(inverse_or_nan(scaled), abs(scaled))
-    # Each row adds 1 to the sensitivity of any determinant, without bringing it nearer to zero.
-    return bool((sensitivity - len(matrix)) * ROUNDING_LEVEL * eps >= 1)
+    return not is_surely_invertible(scaled, abs(scaled), eps)

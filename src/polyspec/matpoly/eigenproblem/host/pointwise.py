@@ -85,18 +85,13 @@ def determinants(polynomial: HostPolynomial, z: HostArray) -> Determinants:
     return Determinants(slope, sensitivity)
 
 
-def determinant_sensitivity(inverse: HostArray, terms: HostArray) -> HostArray:
-    """Return `Determinants.sensitivity`, which is infinite where the inverse is NaN."""
-    sensitivity = (abs(inverse).mT * terms).sum(axis=(-2, -1))
-    return np.where(np.isnan(sensitivity), np.inf, sensitivity)
-
-
 def _determinants(scaled: ScaledPolynomial, z: HostArray) -> Determinants:
     powers = scaled.powers(z)
     _, inverse, terms = _invert(scaled, powers)
-    derivative = _combined(powers * np.arange(len(scaled.coeffs)), scaled.coeffs)
+    derivative = scaled.values(powers * np.arange(len(scaled.coeffs)))
     slope = (inverse.mT * derivative).sum(axis=(1, 2))
-    return Determinants(slope, determinant_sensitivity(inverse, terms))
+    sensitivity = (abs(inverse).mT * terms).sum(axis=(1, 2))
+    return Determinants(slope, np.where(np.isnan(sensitivity), np.inf, sensitivity))
 
 
 def _inverse_iteration(scaled: ScaledPolynomial, z: HostArray) -> MeasuredPairs:
@@ -128,8 +123,8 @@ def _proportioned_step(
 
 def _invert(scaled: ScaledPolynomial, powers: HostArray) -> _Inverted:
     check_for_stop()
-    exact = _combined(powers, scaled.coeffs)
-    terms = _combined(abs(powers), abs(scaled.coeffs))
+    exact = scaled.values(powers)
+    terms = scaled.terms(powers)
     rng = np.random.default_rng(0)
     value = np.empty_like(exact)
     inverse = np.empty_like(exact)
@@ -142,11 +137,6 @@ def _invert(scaled: ScaledPolynomial, powers: HostArray) -> _Inverted:
         if not pending.any():
             break
     return _Inverted(value, inverse, terms)
-
-
-def _combined(weights: HostArray, coeffs: HostArray) -> HostArray:
-    length, n, _ = coeffs.shape
-    return np.asarray((weights @ coeffs.reshape(length, -1)).reshape(-1, n, n))
 
 
 def _times(matrices: HostArray, vectors: HostArray) -> HostArray:

@@ -58,6 +58,14 @@ class ScaledPolynomial:
         powers = np.cumprod(factors, axis=1)
         return np.where(is_outside, powers[:, ::-1], powers)
 
+    def values(self, weights: HostArray) -> HostArray:
+        """Return a weighted sum of the coefficients for each row of weights, such as `powers`."""
+        return np.tensordot(weights, self.coeffs, 1)
+
+    def terms(self, weights: HostArray) -> HostArray:
+        """Sum the moduli of the same terms, which is the scale of that sum's rounding errors."""
+        return np.tensordot(abs(weights), abs(self.coeffs), 1)
+
 
 class ScaledPoints(NamedTuple):
     """Some points of a list, and the scaling that they share."""

@@ -9,7 +9,7 @@ import numpy as np
 from polyspec._core.schur import HostArray
 from polyspec.matpoly.eigenproblem.host.aberth import repulsion
 from polyspec.matpoly.eigenproblem.host.assignment import log_moduli
-from polyspec.matpoly.eigenproblem.host.ends import ROUNDING_LEVEL
+from polyspec.matpoly.eigenproblem.host.invertibility import is_surely_invertible
 from polyspec.matpoly.eigenproblem.host.measures import MeasuredPairs
 from polyspec.matpoly.eigenproblem.host.newton import is_ordinary
 from polyspec.matpoly.eigenproblem.host.pointwise import determinants
@@ -49,8 +49,9 @@ def is_singular(polynomial: HostPolynomial, log_scales: range, eps: float) -> bo
     margin = 2 * _LOG_SPACING
     log_sizes = _spread(log_scales.start - margin, log_scales.stop + margin, _MAX_SINGULAR_PROBES)
     for probe in _probes(log_sizes):
-        sensitivity = determinants(polynomial, probe[None]).sensitivity[0]
-        if (sensitivity - polynomial.n) * ROUNDING_LEVEL * eps < 1:
+        scaled = next(polynomial.scaled_for(probe[None])).scaled
+        powers = scaled.powers(probe[None])
+        if is_surely_invertible(scaled.values(powers)[0], scaled.terms(powers)[0], eps):
             return False
     return True
 

@@ -130,7 +130,7 @@ def _are_independent(pairs: MeasuredPairs) -> bool:
 
 def _null_vectors(scaled: ScaledPolynomial, z: HostArray) -> MeasuredPairs:
     """Give copy number k the vectors of the k-th smallest singular value of P at the first copy."""
-    U, _, Vh = svd(np.tensordot(scaled.powers(z[:1])[0], scaled.coeffs, 1))
+    U, _, Vh = svd(scaled.values(scaled.powers(z[:1]))[0])
     smallest = -1 - np.arange(len(z))
     return measure(scaled, z, ScaledVectors(x=Vh[smallest].conj(), u=U.T[smallest].conj()))
 

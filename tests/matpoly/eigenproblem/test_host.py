@@ -1,0 +1,155 @@
+"""The host route's steps, and its large problems."""
+
+import itertools
+
+import numpy as np
+import pytest
+import scipy.linalg
+
+import polyspec as ps
+from polyspec._core.namespaces import ignore_float_errors
+from polyspec.matpoly.eigenproblem.host import assignment, irreducible, pointwise
+from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial
+from polyspec.matpoly.eigenproblem.host.probes import is_complete
+from tests.matpoly import models
+from tests.matpoly.eigenproblem.test_engineering import assert_solved, on_host
+from tests.matpoly.measures import condition, weights
+from tests.support.compare import EPS, assert_conjugate_symmetric, gaussian
+
+N = 40
+
+
+@pytest.fixture
+def factorised(monkeypatch):
+    """The numbers of points at which P(z) is factorised, call by call."""
+    counts = []
+    invert = pointwise.invert_each
+
+    def counting(matrices):
+        counts.append(len(matrices))
+        return invert(matrices)
+
+    monkeypatch.setattr(pointwise, "invert_each", counting)
+    return counts
+
+
+def large_problems():
+    """Quadratics, each with its number of infinite eigenvalues."""
+    K, C, M = gaussian((3, N, N))
+    has_mass = np.arange(N)[:, None] % 4 > 0
+    stiffness, damping, masses = models.random_chain(np.random.default_rng(0), N)
+    return {
+        "gaussian": ([K, C, M], 0),
+        "complex": (gaussian((3, N, N), complex), 0),
+        "single": (np.float32([K, C, M]), 0),
+        "heavily damped": ([K, 1e12 * C, M], 0),
+        "massless": ([K, C, M * has_mass], N // 4),
+        "massless and undamped": ([K, C * has_mass, M * has_mass], N // 2),
+        "mass of half rank": ([K, C, M[:, ::2] @ M[:, ::2].T], N // 2),
+        "graded chain": ([stiffness, damping, np.diag(masses)], 0),
+        "uncoupled": ([K, C, M] * np.kron(np.eye(N // 2), np.ones((2, 2))), 0),
+    }
+
+
+@pytest.mark.parametrize("name", large_problems())
+def test_a_large_problem_is_measured_without_a_factorisation_for_each_eigenvalue(name, factorised):
+    coeffs, infinite = large_problems()[name]
+    coeffs = np.array(coeffs)
+    eps = np.finfo(coeffs.dtype).eps
+    values = on_host(coeffs).eigenvalues
+    if name == "uncoupled":  # its blocks are small, and then only the vectors are counted
+        factorised[:] = [-sum(factorised)]
+    else:
+        factorised.clear()
+    result = on_host(coeffs, vectors=True)
+    assert sum(factorised) <= N // 2
+    assert result.status == ps.Status.OK
+    np.testing.assert_array_equal(result.eigenvalues, values)
+    assert np.count_nonzero(values == np.inf) == infinite
+    if np.isrealobj(coeffs):
+        assert_conjugate_symmetric(values)
+
+    coeffs = coeffs.astype(complex)
+    for k, z in list(enumerate(values.astype(complex)))[::5]:
+        value = np.tensordot(weights(coeffs, z), coeffs, 1)
+        residuals = [value @ result.right[:, k], result.left[:, k].conj() @ value]
+        residual = np.linalg.norm(residuals, axis=1).max()
+        assert residual == pytest.approx(result.backward_error[k], abs=float(4 * eps))
+        assert residual <= 10 * 2 * N * eps
+        if name in ("gaussian", "complex"):
+            assert result.condition[k] == pytest.approx(condition(coeffs, z), 1e-6)
+
+
+def test_a_large_graded_chain_with_light_masses():
+    rng = np.random.default_rng(0)
+    K, C, masses = models.random_chain(rng, irreducible.LARGE_SIZE)
+    coeffs = np.array([K, C, np.diag(masses * rng.choice([1, 0, 1e-12, 1e-24], len(masses)))])
+    result = on_host(models.in_other_units(coeffs, rng))
+    assert_solved(result, models.exact_eigenvalues(coeffs), 1e-8)
+
+
+def test_a_large_problem_has_independent_vectors():
+    line = 2 * np.eye(6) - np.eye(6, k=1) - np.eye(6, k=-1)
+    membrane = np.kron(line, np.eye(6)) + np.kron(np.eye(6), line)
+    result = on_host(np.array([membrane, -np.eye(36)]), vectors=True)
+    along_line = 4 * np.sin(np.arange(1, 7) * np.pi / 14) ** 2
+    assert_solved(result, np.add.outer(along_line, along_line).ravel(), 36 * EPS)
+    for vectors in (result.right, result.left):
+        np.testing.assert_allclose(vectors.conj().T @ vectors, np.eye(36), atol=1e-12)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_aberth_alone_finds_every_eigenvalue_if_qz_fails(monkeypatch, dtype):
+    coeffs = gaussian((3, 4, 4), dtype) * np.reshape([1, 1e9, 1], (3, 1, 1))
+    expected = ps.polyeig(coeffs).eigenvalues
+    monkeypatch.setattr(irreducible.Pencil, "eigenvalues", lambda pencil: None)
+    assert_solved(on_host(coeffs), expected, 1e-12)
+
+
+def test_an_eigenvalue_found_twice_is_noticed_and_mended(monkeypatch):
+    A = gaussian((5, 5))
+    A = A + A.T
+    expected = np.linalg.eigvalsh(A)
+    run_qz = irreducible.Pencil.eigenvalues
+    monkeypatch.setattr(irreducible.Pencil, "eigenvalues", lambda p: run_qz(p)[[0, 0, 2, 3, 4]])
+    assert_solved(on_host(np.array([A, -np.eye(5)])), expected, 1e-13)
+
+
+@pytest.mark.parametrize("largest", [1e3, 1e8])
+@ignore_float_errors
+def test_the_probes_notice_an_eigenvalue_lost_to_infinity(largest):
+    rotation = np.linalg.qr(gaussian((3, 3)))[0]
+    polynomial = HostPolynomial(rotation @ [np.eye(3), np.diag([1, 0.5, 1 / largest])] @ rotation.T)
+    pairs = pointwise.PointwiseSolver(polynomial).eigenpairs(np.array([-1, -2, -largest]) + 0j)
+    options = {"zeros": 0, "log_scale": 0, "cancels": (False, True), "eps": EPS}
+    assert is_complete(polynomial, pairs, **options)
+    assert not is_complete(polynomial, pairs.take([0, 1]), **options)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_scaling_proves_its_assignment_optimal(seed):
+    rng = np.random.default_rng(seed)
+    logs = np.where(rng.random((5, 5)) < 0.4, rng.integers(-50, 50, (5, 5)), -np.inf)
+    logs[np.arange(5), rng.permutation(5)] = rng.integers(-50, 50, 5)
+    largest = max(logs[range(5), columns].sum() for columns in itertools.permutations(range(5)))
+    scaling = assignment.assignment_scaling(logs)
+    assert (logs + scaling.entries).max() <= 1e-12
+    assert scaling.rows.sum() + scaling.columns.sum() == pytest.approx(-largest)
+
+
+def test_the_scaling_undoes_a_change_of_units():
+    rng = np.random.default_rng(0)
+    logs = assignment.log_moduli(models.chain_matrix(models.log_uniform(rng, 1, 1e8, 7)))
+    rescaled = logs + rng.integers(-99, 99, (7, 1)) + rng.integers(-99, 99, 7)
+    first, second = (x + assignment.assignment_scaling(x).entries for x in (logs, rescaled))
+    np.testing.assert_allclose(first, second, atol=1e-12)
+    np.testing.assert_allclose(first, first.T, atol=1e-12)
+
+
+def test_the_blocks_of_a_permuted_triangular_pattern():
+    pattern = scipy.linalg.block_diag(np.ones((2, 2)), 1, np.ones((3, 3))) + np.tri(6).T > 0
+    rng = np.random.default_rng(0)
+    blocks = assignment.irreducible_blocks(pattern[rng.permutation(6)][:, rng.permutation(6)])
+    assert sorted(len(block.rows) for block in blocks) == [1, 2, 3]
+    pattern[3:, 3] = False
+    assert assignment.irreducible_blocks(pattern) is None
