@@ -88,9 +88,7 @@ def test_an_eigenvalue_is_as_accurate_as_the_entries_allow(solve, seed):
     coeffs = (models.random_light_chain if seed % 2 else models.random_sparse)(rng)
     expected = exact_eigenvalues(coeffs)
     change = 1e-13
-    moved = [
-        exact_eigenvalues(coeffs * (1 + change * rng.normal(size=coeffs.shape))) for _ in "abcd"
-    ]
+    moved = map(exact_eigenvalues, coeffs * (1 + change * rng.normal(size=(4, *coeffs.shape))))
     condition = np.max([abs(z[:, None] - expected).min(axis=0) for z in moved], axis=0) / change
     values = solve(coeffs).eigenvalues
     errors = abs(values[:, None] - expected).min(axis=0)
@@ -108,6 +106,15 @@ def test_the_rigid_motion_of_a_graded_free_chain_is_exactly_zero(solve, seed):
     assert_solved(result, exact_eigenvalues(coeffs), 1e-6)
 
 
+@pytest.mark.parametrize("n", [4, 33])
+@pytest.mark.parametrize("stiffness", [1e8, 1e10, 1e12])
+def test_the_slow_mode_of_a_stiff_structure_on_a_soft_mount(solve, n, stiffness):
+    rng = np.random.default_rng(0)
+    K = chain_matrix([1, *stiffness * rng.uniform(0.1, 1, n - 1)])
+    coeffs = np.array([K, -np.diag(rng.uniform(1, 2, n))])
+    assert_solved(solve(coeffs), exact_eigenvalues(coeffs), 1e-7)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_vectors_are_accurate_in_every_entry(seed):
     rng = np.random.default_rng(seed)
@@ -122,11 +129,11 @@ def test_vectors_are_accurate_in_every_entry(seed):
 
 def test_a_plant_whose_rounded_entries_lose_its_zeros_is_flagged():
     # The realisation subtracts the denominator from the numerator, which is far smaller.
-    zeros = [-1e4, -1e-2, -2e-2, -3e-2, -4e-2, -5e-2, -6e-2]
-    plant = scipy.signal.tf2ss(np.poly(zeros), np.poly(-np.geomspace(1, 1e7, 7)))
+    plant = models.random_realisation(np.random.default_rng(106), 16, low=1e-3, high=1e8)
+    coeffs = models.system_pencil(*plant)
     with pytest.warns(ps.PolyspecWarning, match="INACCURATE"):
-        values = ps.polyeig(models.system_pencil(*plant)).eigenvalues
-    assert values[0] == pytest.approx(-1e4, 1e-6)
+        values = ps.polyeig(coeffs).eigenvalues
+    np.testing.assert_allclose(values[:3], np.sort(exact_eigenvalues(coeffs))[:3], 1e-9)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -141,5 +148,6 @@ def test_a_sparse_singular_pencil_is_flagged(seed):
 def test_eigenvalues_beyond_the_range_of_a_linearisation(solve):
     coeffs = np.array([[[1e-150, 1], [0.5, 1e150]], [[1e100, 0], [0, 1e-100]]])
     result = solve(coeffs, vectors=True)
-    assert_solved(result, [-0.5e-250, -1e250], 8 * EPS)
+    assert result.status == ps.Status.OK
+    np.testing.assert_allclose(result.eigenvalues, [-1e250, -0.5e-250], 8 * EPS)
     assert backward_error(coeffs, result.eigenvalues) <= 10

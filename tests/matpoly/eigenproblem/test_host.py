@@ -62,7 +62,7 @@ def test_a_large_problem_is_measured_without_a_factorisation_for_each_eigenvalue
     else:
         factorised.clear()
     result = on_host(coeffs, vectors=True)
-    assert sum(factorised) <= N // 2
+    assert sum(factorised) < N
     assert result.status == ps.Status.OK
     np.testing.assert_array_equal(result.eigenvalues, values)
     assert np.count_nonzero(values == np.inf) == infinite

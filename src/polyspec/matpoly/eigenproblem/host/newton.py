@@ -1,5 +1,6 @@
 """Newton's method on P itself, for approximate eigenvalues that are already near their own."""
 
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from polyspec._core.batching import concatenate
 from polyspec._core.namespaces import DOUBLE
 from polyspec._core.schur import HostArray
+from polyspec.matpoly.eigenproblem.bounds import DOUBTFUL_FORWARD_ERROR
+from polyspec.matpoly.eigenproblem.host.extended import accurate_newton_steps
 from polyspec.matpoly.eigenproblem.host.measures import MeasuredPairs
 from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial
 from polyspec.structure.internal import nearest_gaps
@@ -63,26 +66,62 @@ def refine_by_newton(
         return others
     is_kept = ~(polynomial.is_real & (z.imag < 0))
     start = z[is_kept]
-    stays_real = polynomial.is_real & (start.imag == 0)
     pairs = solver.eigenpairs(start)
-
     radii = _GAP_FRACTION * np.minimum(nearest_gaps(z)[is_kept], abs(start))
     free_radii = np.where(pairs.error > tolerance, _FREE_DISTANCE * abs(start), 0)
-    radii = np.maximum(radii, free_radii) * may_move
-    is_active = _is_unfinished(pairs, tolerance)
-    for _ in range(_MAX_STEPS):
-        active = np.flatnonzero(is_active)
-        if active.size == 0:
-            break
-        steps = pairs.z * np.where(stays_real, pairs.newton_step.real, pairs.newton_step)
-        proposed = np.where(abs(pairs.z + steps - start) < radii, pairs.z + steps, pairs.z)
-        trial = solver.improved(pairs._replace(z=proposed).take(active))
-        is_better = _is_better(trial, pairs.take(active), tolerance)
-        pairs.put(active[is_better], trial.take(is_better))
-        is_active[active] = is_better & _is_unfinished(trial, tolerance)
-
-    conjugates = pairs.take(polynomial.is_real & ~stays_real).conjugated()
+    newton = _Newton(
+        solver=solver,
+        start=start,
+        radii=np.maximum(radii, free_radii) * may_move,
+        stays_real=polynomial.is_real & (start.imag == 0),
+        tolerance=tolerance,
+    )
+    newton.reduce_backward_errors(pairs)
+    newton.reduce_forward_errors(pairs, polynomial)
+    conjugates = pairs.take(polynomial.is_real & ~newton.stays_real).conjugated()
     return concatenate([pairs, conjugates, others])
+
+
+@dataclass(frozen=True)
+class _Newton:
+    """Steps that keep each eigenvalue within a radius of its start. They change pairs in place."""
+
+    solver: VectorSolver
+    start: HostArray
+    radii: HostArray
+    stays_real: HostArray
+    tolerance: float
+
+    def reduce_backward_errors(self, pairs: MeasuredPairs) -> None:
+        """Step while that helps."""
+        active = np.flatnonzero(_is_unfinished(pairs, self.tolerance))
+        for _ in range(_MAX_STEPS):
+            if active.size == 0:
+                return
+            trial = self._stepped(pairs, active, pairs.newton_step[active])
+            is_better = _is_better(trial, pairs.take(active), self.tolerance)
+            pairs.put(active[is_better], trial.take(is_better))
+            active = active[is_better & _is_unfinished(trial, self.tolerance)]
+
+    def reduce_forward_errors(self, pairs: MeasuredPairs, polynomial: HostPolynomial) -> None:
+        """Step in extended precision, where an eigenvalue is ill conditioned but clearly simple."""
+        is_simple = pairs.uncertainty * abs(self.start) < self.radii
+        active = np.flatnonzero(is_simple & (pairs.uncertainty > DOUBTFUL_FORWARD_ERROR))
+        for _ in range(_MAX_STEPS):
+            if active.size == 0:
+                return
+            steps = accurate_newton_steps(polynomial, pairs.take(active))
+            trial = self._stepped(pairs, active, steps)
+            is_accurate = trial.error <= self.tolerance
+            pairs.put(active[is_accurate], trial.take(is_accurate))
+            active = active[is_accurate & (abs(steps) > DOUBTFUL_FORWARD_ERROR)]
+
+    def _stepped(self, pairs: MeasuredPairs, active: HostArray, steps: HostArray) -> MeasuredPairs:
+        """Move some eigenvalues by relative steps, where they may go, and measure them again."""
+        old = pairs.take(active)
+        proposed = old.z + old.z * np.where(self.stays_real[active], steps.real, steps)
+        is_allowed = abs(proposed - self.start[active]) < self.radii[active]
+        return self.solver.improved(old._replace(z=np.where(is_allowed, proposed, old.z)))
 
 
 def _is_unfinished(pairs: MeasuredPairs, tolerance: float) -> HostArray:

@@ -1,0 +1,61 @@
+"""Newton steps with residuals in extended precision, for ill-conditioned simple eigenvalues.
+
+A backward error of eps leaves such an eigenvalue an error of eps times its condition number, as in
+the slow modes of a stiff structure. Errors in the vectors count only to second order, so a step
+from an accurate residual squares that.
+"""
+
+import numpy as np
+
+from polyspec._core.double_double import DoubleDouble
+from polyspec._core.namespaces import DOUBLE
+from polyspec._core.schur import HostArray
+from polyspec._core.split_complex import SplitComplex
+from polyspec.matpoly.eigenproblem.host.measures import (
+    MeasuredPairs,
+    ScaledVectors,
+    products,
+    weighted_sum,
+)
+from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial, ScaledPolynomial
+
+
+def accurate_newton_steps(polynomial: HostPolynomial, pairs: MeasuredPairs) -> HostArray:
+    """Return `MeasuredPairs.newton_step` again, without the rounding errors of its residual."""
+    steps = np.empty(len(pairs.z), complex)
+    for indices, scaled in polynomial.scaled_for(pairs.z):
+        chosen = pairs.take(indices)
+        x, u = ScaledVectors.of(chosen, scaled)
+        w = scaled.to_w(chosen.z)[:, None]
+        degrees = np.arange(len(scaled.coeffs))
+        derivative = weighted_sum(degrees * w**degrees, products(scaled.coeffs, x))
+        steps[indices] = -(u * _residuals(scaled, w, x)).sum(axis=1) / (u * derivative).sum(axis=1)
+    return steps
+
+
+def _residuals(scaled: ScaledPolynomial, w: HostArray, x: HostArray) -> HostArray:
+    """Return ``P(w) x``, with about 20 more bits before it is rounded.
+
+    The leading parts of the factors have so few bits that their matrix product is exact (Ozaki,
+    Ogita, Oishi and Rump, "Error-free transformations of matrix multiplication").
+    """
+    term_count = 2 * x.shape[1]
+    bits = (DOUBLE.fraction_bits - term_count.bit_length()) // 2
+    leading_coeffs = _leading_part(scaled.coeffs, bits)
+    leading_x = _leading_part(x, bits)
+    exact = products(leading_coeffs, leading_x)
+    rest = products(leading_coeffs, x - leading_x) + products(scaled.coeffs - leading_coeffs, x)
+    terms = DoubleDouble(SplitComplex.of(exact), SplitComplex.of(rest))
+
+    point = SplitComplex.of(w)
+    total = terms[:, -1]
+    for degree in reversed(range(len(scaled.coeffs) - 1)):
+        total = total.multiply_add(point, terms[:, degree])
+    return np.asarray(total.rounded().join())
+
+
+def _leading_part(rows: HostArray, bits: int) -> HostArray:
+    """Round each row to a multiple of a power of two, `bits` places below its largest entry."""
+    exponents = np.frexp(abs(rows).max(axis=-1, keepdims=True))[1]
+    unit = np.maximum(np.ldexp(1.0, exponents - bits), DOUBLE.tiny)
+    return np.asarray(np.rint(rows / unit) * unit)
