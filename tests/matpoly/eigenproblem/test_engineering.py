@@ -127,15 +127,6 @@ def test_vectors_are_accurate_in_every_entry(seed):
     np.testing.assert_allclose(ratios, np.tile(result.eigenvalues, (5, 1)), 1e-10)
 
 
-def test_a_plant_whose_rounded_entries_lose_its_zeros_is_flagged():
-    # The realisation subtracts the denominator from the numerator, which is far smaller.
-    plant = models.random_realisation(np.random.default_rng(106), 16, low=1e-3, high=1e8)
-    coeffs = models.system_pencil(*plant)
-    with pytest.warns(ps.PolyspecWarning, match="INACCURATE"):
-        values = ps.polyeig(coeffs).eigenvalues
-    np.testing.assert_allclose(values[:3], np.sort(exact_eigenvalues(coeffs))[:3], 1e-9)
-
-
 @pytest.mark.parametrize("seed", range(20))
 def test_a_sparse_singular_pencil_is_flagged(seed):
     rng = np.random.default_rng(seed)

@@ -8,7 +8,7 @@ import scipy.linalg
 
 import polyspec as ps
 from polyspec._core.namespaces import ignore_float_errors
-from polyspec.matpoly.eigenproblem.host import assignment, irreducible, pointwise
+from polyspec.matpoly.eigenproblem.host import assignment, ends, irreducible, pointwise
 from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial
 from polyspec.matpoly.eigenproblem.host.probes import is_complete
 from tests.matpoly import models
@@ -113,6 +113,13 @@ def test_an_eigenvalue_found_twice_is_noticed_and_mended(monkeypatch):
     run_qz = irreducible.Pencil.eigenvalues
     monkeypatch.setattr(irreducible.Pencil, "eigenvalues", lambda p: run_qz(p)[[0, 0, 2, 3, 4]])
     assert_solved(on_host(np.array([A, -np.eye(5)])), expected, 1e-13)
+
+
+def test_a_wrong_rank_decision_is_flagged_and_costs_no_eigenvalue(monkeypatch):
+    monkeypatch.setattr(ends, "count_by_elimination", lambda coeffs, eps: 2)
+    result = on_host(np.array([models.chain_matrix([0, 1, 1]), -np.eye(3)]))
+    assert result.status == ps.Status.INACCURATE
+    np.testing.assert_allclose(result.eigenvalues, [0, 1, 3], atol=16 * EPS)
 
 
 @pytest.mark.parametrize("largest", [1e3, 1e8])

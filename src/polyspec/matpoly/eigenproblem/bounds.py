@@ -15,6 +15,6 @@ PROMISED_ENTRYWISE_ERROR = 100
 TARGET_ENTRYWISE_ERROR = 50
 """The entrywise backward error at which work stops, with the same margin."""
 
-DOUBTFUL_FORWARD_ERROR = 1e-8
+DOUBTFUL_FORWARD_ERROR = 1e-7
 """A simple eigenvalue whose relative error in double precision may be above this is refined in
 extended precision, on the host. This one is not in those units."""

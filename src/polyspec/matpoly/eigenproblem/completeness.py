@@ -10,9 +10,10 @@ import cmath
 import functools
 
 from polyspec._core.batching import update_rows
-from polyspec._core.namespaces import Array, namespace_of, precision_of
+from polyspec._core.namespaces import DOUBLE, Array, namespace_of, precision_of
 from polyspec._core.scaling import clamp
 from polyspec.matpoly.eigenproblem.balanced import BalancedPolynomials
+from polyspec.matpoly.eigenproblem.bounds import DOUBTFUL_FORWARD_ERROR
 from polyspec.matpoly.eigenproblem.newton import refine_eigenvalues
 from polyspec.matpoly.eigenproblem.normalised import PointsOfRows
 
@@ -57,8 +58,11 @@ def are_complete(
     determined = accurate & xp.all(discs <= _LARGEST_DISC, axis=1)
     # Each zero and infinity meets no disc, and each other eigenvalue meets its own.
     is_end = xp.isinf(values) | (values == 0)
-    meetings = xp.count_nonzero(_overlaps(values, discs), axis=(1, 2))
-    crowded = determined & (meetings > xp.count_nonzero(~is_end, axis=1))
+    meetings = xp.count_nonzero(_overlaps(values, discs), axis=2)
+    if eps == DOUBLE.eps:  # the host can do better for an ill-conditioned simple eigenvalue
+        is_doubtful = (meetings == 1) & (radii > DOUBTFUL_FORWARD_ERROR)
+        determined = determined & ~xp.any(is_doubtful, axis=1)
+    crowded = determined & (xp.sum(meetings, axis=1) > xp.count_nonzero(~is_end, axis=1))
     probe = functools.partial(_determinants_agree, eps=eps, workers=workers)
     return update_rows(determined, crowded, probe, [polynomials, values, discs])
 
