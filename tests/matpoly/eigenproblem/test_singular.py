@@ -132,7 +132,7 @@ def as_a_chain(rng):
 
 
 @pytest.mark.parametrize("plant", [in_companion_form, in_series_form, as_a_chain])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(5))
 def test_zeros_of_non_square_plants(plant, seed):
     rng = np.random.default_rng(seed)
     coeffs, expected = plant(rng)
@@ -236,7 +236,7 @@ def test_zero_polynomials_and_empty_shapes(shape):
     assert not result.status.any()
 
 
-@pytest.mark.parametrize(("dtype", "size"), [(np.float32, 1e30)])
+@pytest.mark.parametrize(("dtype", "size"), [(np.float32, 1e30), (np.float64, 1e300)])
 @pytest.mark.parametrize("step", [1, -1])
 def test_an_eigenvalue_out_of_range_is_a_failure(dtype, size, step):
     coeffs = np.multiply.outer([size, 1 / size][::step], [[1], [2]]).astype(dtype)

@@ -6,9 +6,8 @@ eigenvalue problems. Part II: projection and augmentation".
 """
 
 import numpy as np
-import scipy.linalg
 
-from polyspec._core.schur import HostArray
+from polyspec._core.schur import HostArray, column_pivots
 from polyspec.matpoly.eigenproblem.host.assignment import scaled_exactly
 from polyspec.matpoly.eigenproblem.singular.ranks import Thresholds, rank_margin
 from polyspec.matpoly.eigenproblem.singular.values import (
@@ -78,8 +77,7 @@ def _independent_columns(matrix: HostArray, rng: np.random.Generator) -> HostArr
     """Choose as many columns as there are rows, by QR with pivoting."""
     count, width = matrix.shape
     weights = np.exp2(rng.uniform(-_CHOICE_SPREAD, _CHOICE_SPREAD, width))
-    _, order = scipy.linalg.qr(matrix * weights, mode="r", pivoting=True)
-    return np.sort(order[:count])
+    return np.sort(column_pivots(matrix * weights).columns[:count])
 
 
 def _signed_numbers(shape: tuple[int, ...], rng: np.random.Generator) -> HostArray:
