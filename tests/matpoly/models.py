@@ -38,7 +38,9 @@ def relative_error(values, expected):
 def system_pencil(A, B, C, D):
     """The pencil whose finite eigenvalues are a plant's zeros."""
     constant = np.block([[A, B], [C, D]])
-    return np.array([constant, -np.diag([1.0] * len(A) + [0] * len(D))])
+    states = np.zeros(constant.shape)
+    states[: len(A), : len(A)] = np.eye(len(A))
+    return np.array([constant, -states])
 
 
 def first_order(K, C, masses):

@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 
 import polyspec as ps
-from tests.support import structures
-from tests.support.compare import EPS, assert_conjugate_symmetric, assert_same_bits, gaussian
-from tests.support.singular import (
+from tests.matpoly.singular_models import (
     assert_spectrum,
     chain_plant,
     companion_plant,
@@ -18,6 +16,8 @@ from tests.support.singular import (
     series_plant,
     unimodular,
 )
+from tests.support import structures
+from tests.support.compare import EPS, assert_conjugate_symmetric, assert_same_bits, gaussian
 
 INF = np.inf
 

@@ -2,9 +2,11 @@
 
 import itertools
 
+import flint
 import numpy as np
 import scipy.linalg
 
+from tests.matpoly.models import chain_matrix, first_order, system_pencil
 from tests.support.compare import gaussian, paired_with
 
 
@@ -49,14 +51,6 @@ def in_other_units(coeffs, rng, decades):
     return rows * coeffs * 10.0 ** rng.integers(-decades, decades + 1, width)
 
 
-def system_pencil(A, B, C, D):
-    """Rosenbrock's pencil, whose finite eigenvalues are the plant's invariant zeros."""
-    constant = np.block([[A, B], [C, D]])
-    linear = np.zeros_like(constant)
-    linear[: len(A), : len(A)] = -np.eye(len(A))
-    return np.array([constant, linear])
-
-
 def companion_plant(poles, zeros_of_outputs):
     """One input and several outputs, each with fewer zeros than there are poles."""
     n = len(poles)
@@ -85,16 +79,12 @@ def series_plant(poles, zeros, taps):
 def chain_plant(masses, springs, dampers, taps):
     """A force on the first of a chain of masses, and the positions of some as outputs."""
     n = len(masses)
-    stretch = np.eye(n) - np.eye(n, k=-1)
-    K, C = (stretch.T @ np.diag(each) @ stretch / np.c_[masses] for each in (springs, dampers))
-    A = np.block([[np.zeros((n, n)), np.eye(n)], [-K, -C]])
+    A = first_order(chain_matrix(springs), chain_matrix(dampers), masses)
     return system_pencil(A, np.eye(2 * n, 1, -n), np.eye(2 * n)[taps], np.zeros((len(taps), 1)))
 
 
 def gcd_of_minors(coeffs):
     """The true eigenvalues of real coefficients that are taken as exact, from every minor."""
-    import flint
-
     length, height, width = coeffs.shape
 
     def exact(array):
