@@ -31,8 +31,8 @@ MAX_JORDAN_ORDER = 5000
 
 _MESSAGES = {
     Status.AMBIGUOUS: "the result is kept, but it is a close call, and another Jordan structure "
-    "may fit as well; pass tol, a few times the noise in A relative to its norm, to merge what "
-    "that noise can split, or pass the entries as Fractions if they are exact"
+    "may fit as well; pass tol as a few times the noise in A relative to its norm, or, if the "
+    "entries are exact, give them as Fractions with no tol"
 }
 
 
