@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+import scipy.signal
 from scipy.optimize import linear_sum_assignment
 from threadpoolctl import threadpool_limits
 from timing import Score, best_seconds, describe_machine
@@ -20,6 +21,7 @@ SMALL_SIZE = 4
 SMALL_COUNT = 50_000
 PEER_COUNT = 5_000
 """The loop's time is in proportion to the rows, so it is given only the first of them."""
+PLANT_COUNT = 200
 LARGE_SIZE = 250
 REPEATS = 3
 SHAPES = [(5, 3), (20, 5), (50, 3), (20, 8), (50, 8), (10, 12), (5, 20)]
@@ -27,11 +29,11 @@ FORMS = [("triangular", False), ("triangular", True), ("diagonal", False), ("hes
 
 
 class Case(NamedTuple):
-    """A batch of quadratics K + z C + z**2 M, with its target for the speed over the loop."""
+    """A batch of polynomials, with its target for the speed over the loop, if it has one."""
 
     name: str
     coeffs: np.ndarray
-    target: float
+    target: float | None = None
     vectors: bool = False
 
 
@@ -63,6 +65,22 @@ def massless_quadratics(count: int, n: int) -> dict[str, np.ndarray]:
     return {name: np.stack([K, *pair], axis=1) for name, pair in dampings_and_masses.items()}
 
 
+def plant_pencils(count: int, poles: int, zeros: int) -> np.ndarray:
+    """Return the system pencils of plants whose poles and zeros have moduli from 1e2 to 1e5."""
+    roots = -(10 ** np.random.default_rng(2).uniform(2, 5, (count, poles + zeros)))
+    plants = [scipy.signal.tf2ss(np.poly(row[poles:]), np.poly(row[:poles])) for row in roots]
+    leading = -np.diag([1.0] * poles + [0])
+    return np.array([[np.block([[A, B], [C, D]]), leading] for A, B, C, D in plants])
+
+
+def graded_chain(n: int, lightest: float) -> np.ndarray:
+    """Return a chain whose springs span six decades, with masses from `lightest` to 100."""
+    rng = np.random.default_rng(3)
+    stretches = np.eye(n) - np.eye(n, k=-1)
+    K, C = (stretches.T * 10 ** rng.uniform(*span, n) @ stretches for span in [(2, 8), (-2, 2)])
+    return np.array([[K, C, np.diag(10 ** rng.uniform(np.log10(lightest), 2, n))]])
+
+
 def small_cases() -> Iterator[Case]:
     """Yield the batches of small problems."""
     gaussian = gaussian_quadratics(SMALL_COUNT, SMALL_SIZE)
@@ -73,6 +91,10 @@ def small_cases() -> Iterator[Case]:
     for name, coeffs in massless.items():
         yield Case(f"massless: {name}", coeffs, 3)
     yield Case("Gaussian, with vectors", gaussian, 4, vectors=True)
+    yield Case("massless, with vectors", massless["diagonal, half zeros"], vectors=True)
+    yield Case("plant zeros, relative degree 1", plant_pencils(PEER_COUNT, poles=3, zeros=2))
+    yield Case("plant zeros, relative degree 3", plant_pencils(PLANT_COUNT, poles=3, zeros=0))
+    yield Case("size 7, relative degree 4", plant_pencils(PLANT_COUNT, poles=6, zeros=2))
 
 
 def large_cases() -> Iterator[Case]:
@@ -80,15 +102,19 @@ def large_cases() -> Iterator[Case]:
     yield Case("Gaussian, with vectors", gaussian_quadratics(1, LARGE_SIZE), 1, vectors=True)
     for name, coeffs in massless_quadratics(1, LARGE_SIZE).items():
         yield Case(f"massless: {name}", coeffs, 0.5)
+    yield Case("Gaussian", gaussian_quadratics(1, LARGE_SIZE))
+    yield Case("graded chain, with vectors", graded_chain(LARGE_SIZE, 1e-2), vectors=True)
+    yield Case("the same, masses down to 1e-20", graded_chain(LARGE_SIZE, 1e-20), vectors=True)
 
 
 def companion_pencils(coeffs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return A and B for each quadratic."""
-    count, _, n, _ = coeffs.shape
-    A = np.tile(np.eye(2 * n, k=-n), (count, 1, 1))
-    B = np.tile(np.eye(2 * n), (count, 1, 1))
-    A[:, :, n:] = -coeffs[:, :2].reshape(count, -1, n)
-    B[:, n:, n:] = coeffs[:, 2]
+    """Return A and B for each polynomial."""
+    count, length, n, _ = coeffs.shape
+    order = (length - 1) * n
+    A = np.tile(np.eye(order, k=-n), (count, 1, 1))
+    B = np.tile(np.eye(order), (count, 1, 1))
+    A[:, :, -n:] = -coeffs[:, :-1].reshape(count, -1, n)
+    B[:, -n:, -n:] = coeffs[:, -1]
     return A, B
 
 
@@ -111,7 +137,7 @@ def speed(title: str, cases: Iterator[Case], score: Score) -> None:
     for case in cases:
         peer, ours = seconds_each(case)
         ratios[case.name] = peer / ours
-        verdict = score.at_least(peer / ours, case.target)
+        verdict = "" if case.target is None else score.at_least(peer / ours, case.target)
         times = f"{peer * 1e6:14,.1f}{ours * 1e6:14,.1f}"
         print(f"{case.name:<34}{times}{peer / ours:7.2f}x  {verdict}", flush=True)
     for word, pick in (("worst", min), ("best", max)):
