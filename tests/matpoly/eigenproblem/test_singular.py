@@ -147,6 +147,44 @@ def test_a_mode_that_barely_reaches_the_outputs_is_no_zero():
     assert_spectrum(solve(coeffs).eigenvalues, gcd_of_minors(coeffs), 1e-9)
 
 
+def test_a_spurious_eigenvalue_beside_a_long_chain_is_not_counted_in_silence():
+    """Six zeros in a chain, where submatrices have seven, and most borders a small one too."""
+    constant = [
+        [-1, 0, -1, 1, 3, 0, 2, -1, -1, -1, 1, 0],
+        [0, -1, 1, -2, -6, 0, -4, 3, 1, 2, -3, 0],
+        [2, 0, 0, 0, 2, 0, 1, -1, 0, -3, 2, 0],
+        [-1, 1, -1, 2, 6, 0, 4, -2, -1, -2, 2, 0],
+        [-8, -1, 1, 4, 10, 0, 6, -3, -1, -2, 1, 2],
+        [-3, 1, 1, 2, 4, 0, 3, -1, 0, 1, 0, 1],
+        [3, 0, 0, 0, 1, 0, 1, -1, 0, -3, 2, -1],
+        [-9, 0, 2, 2, 2, 0, 1, 1, 1, 5, -4, 3],
+        [3, 0, -1, -1, -2, 0, -1, 0, 0, 0, 1, -1],
+        [4, 1, -1, -1, -2, 0, -1, 0, 0, 0, 1, -1],
+        [-1, 0, -1, 1, 3, 0, 2, -1, -1, -1, 1, 0],
+        [4, 0, 0, -1, -3, 0, -2, -2, 0, 2, 2, 0],
+        [-4, 0, 1, 2, 5, 0, 3, -1, 0, -1, 0, 1],
+    ]
+    linear = [
+        [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, -1],
+        [0, 0, -1, 0, -2, 0, 0, 0, 0, 4, 0, 2],
+        [0, -1, 1, 0, 0, 0, 0, -1, 1, 0, 1, -1],
+        [0, 0, 0, 0, 1, 0, 0, 0, 0, -2, 0, -2],
+        [-13, -1, -1, 4, 8, 0, 6, 2, -2, 0, -4, 0],
+        [-3, 0, -1, 1, 4, 0, 2, 1, -1, -4, -1, -1],
+        [0, -1, 2, 0, 0, -1, 0, -1, 1, 0, 1, -1],
+        [-6, 1, -4, 2, 3, 1, 3, 2, -3, 2, -3, 2],
+        [6, 0, 1, -2, -4, 0, -3, -1, 1, 0, 2, -1],
+        [7, 0, 2, -3, -5, 0, -5, 0, 2, -3, 1, -1],
+        [0, 0, 0, 0, 1, 0, 0, 0, 0, -2, 0, -1],
+        [0, 0, 1, 0, 0, 0, 0, 0, 0, -2, -1, -1],
+        [-6, 0, -1, 2, 4, 0, 3, 1, -1, 0, -2, 0],
+    ]
+    coeffs = np.array([constant, linear])
+    assert gcd_of_minors(coeffs) == [0] * 6
+    result = solve(coeffs, on_failure="ignore")
+    assert result.status == ps.Status.INACCURATE or np.isfinite(result.eigenvalues).sum() == 6
+
+
 def test_zeros_that_nearly_agree():
     def result(gap):
         return solve(column([1, 3], [1 + gap, -2]), on_failure="ignore")

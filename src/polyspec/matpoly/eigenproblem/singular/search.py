@@ -17,7 +17,7 @@ from polyspec.matpoly.eigenproblem.regular import solve_regular
 from polyspec.matpoly.eigenproblem.singular.completions import bordered, regular_submatrix
 from polyspec.matpoly.eigenproblem.singular.rank_drops import RankDrop, RankDropFinder
 from polyspec.matpoly.eigenproblem.singular.ranks import Thresholds
-from polyspec.matpoly.eigenproblem.singular.values import RectangularPolynomial
+from polyspec.matpoly.eigenproblem.singular.values import RectangularPolynomial, is_end
 
 _WITNESSES = 2
 """This many completions must agree, since one can have a spurious eigenvalue in a bad place."""
@@ -173,18 +173,15 @@ class _Search:
         log_scale = self._log_scale_of(points)
         borders = [each for each in sightings if _is_border_near(each.completion, log_scale)]
         best = min((each.drops for each in offers or sightings if each.drops), key=_preference)
-        # Beside an infinite eigenvalue, a large one may be spurious, or true, or infinite itself.
-        is_infinite = bool(np.isinf(points).any())
-        counts = [
-            _sure_count(each.drops, is_infinite) for each in borders if each.completion.is_accurate
-        ]
+        counts = [_sure_count(each.drops, best) for each in borders if each.completion.is_accurate]
         support = counts.count(len(best)) - sum(count < len(best) for count in counts)
         # A doubtful point that most of the borders made for it lack was spurious.
         has_it = [bool(each.drops) for each in borders if each.completion.is_accurate]
         absences = has_it.count(False) - has_it.count(True)
         if absences >= _WITNESSES and all(drop.margin > self._tolerance for drop in drops):
             return _Verdict([], is_settled=True)
-        is_pure = not is_infinite or all(cmath.isinf(drop.z) for drop in best)
+        # Beside an infinite eigenvalue, a large one may be spurious, or true, or infinite itself.
+        is_pure = not np.isinf(points).any() or all(cmath.isinf(drop.z) for drop in best)
         return _Verdict(
             drops=best,
             is_settled=support >= _WITNESSES and is_pure,
@@ -206,9 +203,17 @@ def _is_border_near(completion: _Completion, log_scale: float) -> bool:
     return own_scale is not None and abs(own_scale - log_scale) <= _LOCAL_LOG_DISTANCE
 
 
-def _sure_count(drops: list[RankDrop], is_infinite: bool) -> int:
-    """Count the points of a cluster that a completion had there, and not by being drawn there."""
-    return sum(cmath.isinf(drop.z) if is_infinite else drop.was_found_there for drop in drops)
+def _sure_count(drops: list[RankDrop], claimed: list[RankDrop]) -> int:
+    """Count the points of a border's cluster that bear out the claimed ones.
+
+    The rank stays low far around a long chain, so a spurious eigenvalue may well lie there. So only
+    exact values count at infinity, and at 0 too if both sides have them.
+    """
+    exact_count = sum(is_end(drop.z) for drop in drops)
+    claims_infinity = any(cmath.isinf(drop.z) for drop in claimed)
+    if claims_infinity or (exact_count and all(drop.z == 0 for drop in claimed)):
+        return exact_count
+    return sum(drop.was_found_there for drop in drops)
 
 
 class _Preference(NamedTuple):
