@@ -85,8 +85,11 @@ def polyeig(
     H.-Y. Fan, W.-W. Lin and P. Van Dooren, "Normwise scaling of second order polynomial matrices",
     SIAM J. Matrix Anal. Appl. 26 (2004), 252-256, doi:10.1137/S0895479803434914.
 
-    S. Gaubert and M. Sharify, "Tropical scaling of polynomial matrices", Lecture Notes in Control
-    and Information Sciences 389 (2009), 291-303.
+    M. Olschowka and A. Neumaier, "A new pivoting strategy for Gaussian elimination", Linear
+    Algebra Appl. 240 (1996), 131-151.
+
+    D. A. Bini and V. Noferini, "Solving polynomial eigenvalue problems by means of the
+    Ehrlich-Aberth method", Linear Algebra Appl. 439 (2013), 1130-1149.
 
     P. Van Dooren, "The computation of Kronecker's canonical form of a singular pencil", Linear
     Algebra Appl. 27 (1979), 103-140.
