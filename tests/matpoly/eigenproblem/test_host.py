@@ -13,7 +13,7 @@ from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial
 from polyspec.matpoly.eigenproblem.host.probes import is_complete
 from tests.matpoly import models
 from tests.matpoly.eigenproblem.test_engineering import assert_solved, on_host
-from tests.matpoly.measures import condition, weights
+from tests.matpoly.measures import backward_error, condition, weights
 from tests.support.compare import EPS, assert_conjugate_symmetric, gaussian
 
 N = 40
@@ -160,3 +160,62 @@ def test_the_blocks_of_a_permuted_triangular_pattern():
     assert sorted(len(block.rows) for block in blocks) == [1, 2, 3]
     pattern[3:, 3] = False
     assert assignment.irreducible_blocks(pattern) is None
+
+
+def hidden_jordan_form(rng, n):
+    """A sparse integer pencil with Jordan blocks at -2 to 2, and its eigenvalues."""
+    values = np.sort(rng.integers(-2, 3, n))
+    coeffs = np.array([np.diag(values) + np.diag(rng.integers(2, size=n - 1), 1), -np.eye(n)])
+    for _ in range(3 * n):
+        i, j = rng.choice(n, 2, replace=False)
+        coeffs[:, i] += rng.integers(-1, 2) * coeffs[:, j]
+        coeffs = coeffs.mT
+    return coeffs, values
+
+
+@pytest.mark.parametrize(("n", "seed"), [(16, 2), (24, 24), (24, 28), (24, 38)])
+def test_the_defective_eigenvalues_of_a_sparse_pencil(n, seed):
+    coeffs, expected = hidden_jordan_form(np.random.default_rng(seed), n)
+    result = on_host(coeffs, vectors=True)
+    assert result.status == ps.Status.OK
+    assert np.rint(result.eigenvalues.real).tolist() == expected.tolist()
+    assert_conjugate_symmetric(result.eigenvalues)
+    assert backward_error(coeffs, result.eigenvalues) <= 10
+
+
+@pytest.mark.parametrize(
+    "diagonals",
+    [{0: 1, 1: 1}, {-1: 0.3, 1: 2}],
+    ids=["Jordan block", "convection"],
+)
+def test_a_large_matrix_far_from_normal_keeps_its_traces(diagonals):
+    """Any point of a wide region has a small backward error, so those alone say little."""
+    Q = np.linalg.qr(gaussian((70, 70)))[0]
+    A = Q @ sum(entry * np.eye(70, k=k) for k, entry in diagonals.items()) @ Q.T
+    result = on_host(np.array([A, -np.eye(70)]))
+    assert result.status == ps.Status.OK
+    for power in (1, 2, 3):
+        expected = np.linalg.matrix_power(A, power).trace()
+        assert abs((result.eigenvalues**power).sum() - expected) < 1e-8
+
+
+def test_a_list_that_is_wrong_only_where_the_determinant_is_noise_is_incomplete():
+    Q = np.linalg.qr(gaussian((N, N)))[0]
+    polynomial = HostPolynomial(np.array([Q @ np.eye(N, k=1) @ Q.T, -np.eye(N)]))
+    ring = 0.38 * np.exp(2j * np.pi * np.arange(N) / N)
+    lopsided = ring.real + 1j * abs(ring.imag)
+
+    @ignore_float_errors
+    def passes(z):
+        pairs = pointwise.PointwiseSolver(polynomial).eigenpairs(z)
+        assert pairs.error.max() < N * EPS
+        return is_complete(polynomial, pairs, zeros=0, log_scale=-2, cancels=(0, 0), eps=EPS)
+
+    assert passes(ring)
+    assert not passes(lopsided)
+
+
+def test_entries_two_hundred_decades_apart():
+    constant = [[1.94e70, -1.54e-98], [-7.82e94, 2.55e65]]
+    coeffs = np.array([constant, [[1.49e57, 2.7e-91], [4.6e-59, 2.73e69]]])
+    assert_solved(on_host(coeffs, vectors=True), models.exact_eigenvalues(coeffs), 4 * EPS)

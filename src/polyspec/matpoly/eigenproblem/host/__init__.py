@@ -15,6 +15,7 @@ accepted by its entrywise backward error as well as its normwise one.
 - `pointwise`: the inverse of P(z), for the vectors of a small one and for the determinant.
 - `measures`: backward errors and condition numbers.
 - `newton`, `aberth`: refinement on the polynomial itself, from near and from far.
+- `clusters`: the mean of the copies of a defective eigenvalue, where they cannot be refined.
 - `extended`: a last step in extended precision, for an ill-conditioned eigenvalue.
 - `probes`: the tests for a singular polynomial, and for a missing eigenvalue.
 - `vectors`: the vectors that the caller gets.

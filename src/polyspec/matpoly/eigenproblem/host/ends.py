@@ -54,7 +54,8 @@ def examine_end(coeffs: HostArray, eps: float) -> End:
     else:
         slack = -(weights + assignment_scaling(weights).entries)
         tight = np.where(slack < _TIGHT_SLACK, lowest_terms, 0)
-    blocks = irreducible_blocks(tight != 0) or []
+    has_one_term = np.count_nonzero(tight) == len(tight)
+    blocks = [] if has_one_term else irreducible_blocks(tight != 0) or []
     cancels = any(_is_singular(block.of(tight), eps) for block in blocks if len(block.rows) > 1)
     return End(forced, cancels, log_coefficient=largest_term(log_moduli(tight)))
 

@@ -3,7 +3,8 @@
 1. Count those that are 0 or infinite.
 2. Approximate the others from a linearisation, at the scale of their geometric mean.
 3. Refine and measure each on the polynomial itself.
-4. Seek those that miss their tolerance: at other scales if they are many, and by Aberth's method.
+4. Seek those that miss their tolerance: in other linearisations if they are many, at the means of
+   their clusters, and by Aberth's method.
 5. Check that none is missing.
 """
 
@@ -22,6 +23,7 @@ from polyspec.matpoly.eigenproblem.host.aberth import (
     tropical_starts,
 )
 from polyspec.matpoly.eigenproblem.host.assignment import log_moduli, optimal_assignment
+from polyspec.matpoly.eigenproblem.host.clusters import gather_clusters
 from polyspec.matpoly.eigenproblem.host.ends import count_zeros, examine_end
 from polyspec.matpoly.eigenproblem.host.measures import MeasuredPairs
 from polyspec.matpoly.eigenproblem.host.newton import is_ordinary, refine_by_newton
@@ -40,6 +42,9 @@ below or above all the others. Otherwise they are deflated."""
 
 FEW_MISSES = 12
 """Factorisations for this many eigenvalues take about as long as another Schur form."""
+
+_MISSED_SHARE_FOR_QZ = 1 / 4
+"""Aberth's sweeps over this part of the eigenvalues cost more than QZ, and measuring them all."""
 
 _MAX_SCALES = 8
 """The most further scales that are tried. Each serves about six decades."""
@@ -155,6 +160,9 @@ class _Search:
         pairs = self._first_approximations()
         if self.polynomial.n >= LARGE_SIZE:
             self._add_other_scales(pairs)
+            pairs = self._or_by_qz(pairs)
+        if self._misses(pairs) > 0:
+            gather_clusters(self.polynomial, pairs, self.tolerance)
         is_missed = pairs.error > self.tolerance
         if not is_missed.any():
             return pairs
@@ -177,15 +185,33 @@ class _Search:
     def _first_approximations(self) -> MeasuredPairs:
         if self.count == 0:
             return MeasuredPairs.unmeasured(np.empty(0), self.polynomial.n)
-        scaled = self.polynomial.at_scale(self.log_scale)
-        resolvent = Resolvent.of(scaled) if self.polynomial.n >= LARGE_SIZE else None
+        is_large = self.polynomial.n >= LARGE_SIZE
+        resolvent = Resolvent.of(self.polynomial.at_scale(self.log_scale)) if is_large else None
         z = self._without_ends(resolvent.eigenvalues) if resolvent else None
         if z is None:
-            pencil = Pencil.of(scaled.coeffs).deflate_infinity(self.infinities)
-            w = pencil.deflate_zero(self.zeros).eigenvalues()
-            z = np.full(self.count, np.inf, complex) if w is None else scaled.to_z(w)
+            z = self._by_qz()
         solver = resolvent or PointwiseSolver(self.polynomial)
         return refine_by_newton(self.polynomial, solver, z, self.tolerance)
+
+    def _by_qz(self) -> HostArray:
+        scaled = self.polynomial.at_scale(self.log_scale)
+        pencil = Pencil.of(scaled.coeffs).deflate_infinity(self.infinities)
+        w = pencil.deflate_zero(self.zeros).eigenvalues()
+        return np.full(self.count, np.inf, complex) if w is None else scaled.to_z(w)
+
+    def _or_by_qz(self, pairs: MeasuredPairs) -> MeasuredPairs:
+        """Try the way of a small problem, if Schur forms have left many misses.
+
+        Far from normal, they lose digits that QZ keeps and that Newton's method cannot regain.
+        """
+        if self._misses(pairs) <= max(FEW_MISSES, _MISSED_SHARE_FOR_QZ * self.count):
+            return pairs
+        solver = PointwiseSolver(self.polynomial)
+        by_qz = refine_by_newton(self.polynomial, solver, self._by_qz(), self.tolerance)
+        return min(pairs, by_qz, key=self._misses)
+
+    def _misses(self, pairs: MeasuredPairs) -> int:
+        return int(np.count_nonzero(pairs.error > self.tolerance))
 
     def _without_ends(self, eigenvalues: HostArray) -> HostArray | None:
         """Drop those that stand for 0 and infinity; None if their moduli do not tell them."""

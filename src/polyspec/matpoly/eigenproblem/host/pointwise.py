@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyspec._core.batching import BULK_ENTRIES, in_chunks
+from polyspec._core.batching import BULK_ENTRIES, in_chunks, take_rows, where_rows
 from polyspec._core.dense import invert_each, random_like, solve_each
 from polyspec._core.interruption import check_for_stop
 from polyspec._core.namespaces import DOUBLE
+from polyspec._core.records import map_arrays
 from polyspec._core.schur import HostArray
+from polyspec.matpoly.eigenproblem.bounds import TARGET_ERROR
 from polyspec.matpoly.eigenproblem.host.measures import (
     MeasuredPairs,
     ScaledVectors,
@@ -29,6 +31,9 @@ _CHUNK_ENTRIES = BULK_ENTRIES // 8
 _PERTURBATIONS = (0.25, 1, 1, 2, 2, 4, 4, 8, 8)
 """The random relative changes in each entry of P(z) that are tried in turn, in eps, until it is not
 exactly singular."""
+
+_FURTHER_STEPS = 2
+"""Careful steps of inverse iteration after the first, where that leaves a miss."""
 
 _LEAST_ROW_SIZE = 2.0**-500
 """A row whose terms are smaller, as where a vector has zeros, is scaled as if they were this."""
@@ -101,9 +106,41 @@ def _inverse_iteration(scaled: ScaledPolynomial, z: HostArray) -> MeasuredPairs:
     x = unit_rows(inverse @ start)
     u = unit_rows(_times(inverse.mT, x.conj()))
     x = unit_rows(_times(inverse, u.conj()))
-    x = _proportioned_step(value, terms, x, opposite=u)
-    u = _proportioned_step(value.mT, terms.mT, u, opposite=x)
-    return measure(scaled, z, ScaledVectors(x, u))
+    plain = ScaledVectors(x, u)
+    careful = _proportioned(value, terms, plain)
+    pairs = measure(scaled, z, careful)
+    order = (len(scaled.coeffs) - 1) * value.shape[1]
+    missed = np.flatnonzero(pairs.error > TARGET_ERROR * order * DOUBLE.eps)
+    if missed.size == 0:
+        return pairs
+
+    # Where the two vectors hardly overlap, as at a defective eigenvalue, one careful step may spoil
+    # the normwise error, or fall short of the entrywise one.
+    best = _best_of(pairs.take(missed), measure(scaled, z[missed], take_rows(plain, missed)))
+    vectors = take_rows(careful, missed)
+    for _ in range(_FURTHER_STEPS):
+        vectors = _proportioned(value[missed], terms[missed], vectors)
+        best = _best_of(best, measure(scaled, z[missed], vectors))
+    pairs.put(missed, best)
+    return pairs
+
+
+def _best_of(first: MeasuredPairs, second: MeasuredPairs) -> MeasuredPairs:
+    """Keep the vectors with the smaller normwise error, and the smaller entrywise bound."""
+    by_normwise = functools.partial(where_rows, second.normwise_error < first.normwise_error)
+    by_entrywise = functools.partial(where_rows, second.entrywise_error < first.entrywise_error)
+    tighter = map_arrays(by_entrywise, second, first)
+    return map_arrays(by_normwise, second, first)._replace(
+        entrywise_error=tighter.entrywise_error,
+        entrywise_condition=tighter.entrywise_condition,
+        newton_step=tighter.newton_step,
+    )
+
+
+def _proportioned(value: HostArray, terms: HostArray, vectors: ScaledVectors) -> ScaledVectors:
+    x = _proportioned_step(value, terms, vectors.x, opposite=vectors.u)
+    u = _proportioned_step(value.mT, terms.mT, vectors.u, opposite=x)
+    return ScaledVectors(x, u)
 
 
 def _proportioned_step(

@@ -27,6 +27,10 @@ _MAX_PROBES = 8
 _MAX_SINGULAR_PROBES = 32
 """The same in the test for a singular polynomial, which the first nonzero determinant ends."""
 
+_OUTSIDE_LOG_DISTANCE = 1
+"""One more lies this far beyond the largest eigenvalue, in log2. Far from normal, the determinant
+may be noise at all the others."""
+
 _OUTER_LOG_DISTANCES = np.array([12, 36])
 """Where a count rests on cancellation, there are probes this far beyond the last eigenvalue, in
 log2. Each sees a lost eigenvalue up to about 2**24 times further out."""
@@ -73,6 +77,7 @@ def is_complete(
     lowest = log_sizes.min()
     highest = log_sizes.max()
     log_sizes = _spread(lowest, highest, _MAX_PROBES)
+    log_sizes = np.append(log_sizes, highest + _OUTSIDE_LOG_DISTANCE)
     if cancels[0]:
         log_sizes = np.append(log_sizes, lowest - _OUTER_LOG_DISTANCES)
     if cancels[1]:

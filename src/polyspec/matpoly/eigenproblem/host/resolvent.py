@@ -1,6 +1,6 @@
 """All the eigenvalues and vectors of a large polynomial, in O(order^3).
 
-With its pencil ``A - w B`` and a fixed pole s, take the Schur form of ``M = (A - s B)^-1 B``. An
+With its pencil ``A - w B`` and a pole s, take the Schur form of ``M = (A - s B)^-1 B``. An
 eigenvalue m of M gives ``w = s + 1 / m``, so a singular B does no harm. A system with P(w) then
 costs O(order^2) at any w. Its solution is only approximate, but residuals are computed from the
 coefficients themselves, and corrected (Neumaier, "Residual inverse iteration for the nonlinear
@@ -27,8 +27,14 @@ from polyspec.matpoly.eigenproblem.host.measures import (
 from polyspec.matpoly.eigenproblem.host.pencils import Pencil
 from polyspec.matpoly.eigenproblem.host.polynomial import ScaledPolynomial
 
-_POLE = 0.8304172
-"""Arbitrary, but real, so that M may be, and positive, where a stable model has no eigenvalue."""
+_POLES = (0.8304172, -1.1730529, 3.7140583, -0.2619407)
+"""Arbitrary, but real, so that M may be. At the first, a stable model has no eigenvalue."""
+
+_LARGE_INVERSE = 1e4
+"""The next pole is tried if the inverse has an entry above this, which would cost as many eps.
+
+The pole need not be near an eigenvalue for that, if the problem is far from normal.
+"""
 
 _START_OFFSET = 16 * DOUBLE.eps
 """The first solve is at this relative distance from the eigenvalue.
@@ -57,6 +63,7 @@ class _Inverse(NamedTuple):
 
     T: HostArray
     """Upper triangular."""
+    pole: float
     outer: tuple[HostArray, HostArray]
     """For the points inside the circle, and for those outside."""
     inner: tuple[HostArray, HostArray]
@@ -65,6 +72,7 @@ class _Inverse(NamedTuple):
         """Return that of the transpose, in reverse order so that T stays upper triangular."""
         return _Inverse(
             T=self.T.T[::-1, ::-1].copy(),
+            pole=self.pole,
             outer=(self.inner[0].T[:, ::-1].copy(), self.inner[1].T[:, ::-1].copy()),
             inner=(self.outer[0].T[::-1].copy(), self.outer[1].T[::-1].copy()),
         )
@@ -76,7 +84,7 @@ class _Inverse(NamedTuple):
         columns = np.empty((len(self.T), len(w)), complex)
         for inner, chosen in zip(self.inner, regions, strict=True):
             columns[:, chosen] = product(inner, right_sides[chosen].T)
-        self._back_substitute(w - _POLE, columns)
+        self._back_substitute(w - self.pole, columns)
         solution = np.empty(right_sides.shape, complex)
         for outer, chosen in zip(self.outer, regions, strict=True):
             solution[chosen] = (outer @ columns[:, chosen]).T
@@ -97,6 +105,29 @@ class _Inverse(NamedTuple):
                 columns[k] += factors[k] * (self.T[k, k + 1 : stop] @ columns[k + 1 : stop])
 
 
+class _ShiftedInverse(NamedTuple):
+    """The inverse of ``A - pole B``."""
+
+    pole: float
+    inverse: HostArray
+    largest_entry: float
+
+
+def _shift_and_invert(pencil: Pencil) -> _ShiftedInverse:
+    """Take the first pole at which the inverse is not large, or else the best."""
+    best = None
+    for pole in _POLES:
+        check_for_stop()
+        inverse = inverse_or_nan(pencil.A - pole * pencil.B)
+        largest_entry = abs(inverse).max() if np.isfinite(inverse).all() else np.inf
+        if best is None or largest_entry < best.largest_entry:
+            best = _ShiftedInverse(pole, inverse, largest_entry)
+        if largest_entry <= _LARGE_INVERSE:
+            break
+    assert best is not None
+    return best
+
+
 @dataclass(frozen=True)
 class Resolvent:
     """The Schur form of one scaling of a polynomial, as a solver at any point."""
@@ -109,11 +140,11 @@ class Resolvent:
 
     @classmethod
     def of(cls, scaled: ScaledPolynomial) -> Self | None:
-        """Factorise; None if the pole is an eigenvalue, or the QR algorithm fails."""
+        """Factorise; None if every pole is an eigenvalue, or the QR algorithm fails."""
         n = scaled.coeffs.shape[1]
         pencil = Pencil.of(scaled.coeffs)
-        inverse = inverse_or_nan(pencil.A - _POLE * pencil.B)
-        if not np.isfinite(inverse).all():
+        pole, inverse, largest_entry = _shift_and_invert(pencil)
+        if np.isinf(largest_entry):
             return None
         try:
             T, basis = Schur.of(inverse @ pencil.B).triangular
@@ -121,8 +152,8 @@ class Resolvent:
             return None
         adjoint = basis.conj().T
         inner = (product(adjoint, inverse[:, :n]), product(adjoint, inverse[:, -n:]))
-        right = _Inverse(T, outer=(basis[-n:], basis[-n:]), inner=inner)
-        eigenvalues = scaled.to_z(_POLE + 1 / np.diagonal(T))
+        right = _Inverse(T, pole, outer=(basis[-n:], basis[-n:]), inner=inner)
+        eigenvalues = scaled.to_z(pole + 1 / np.diagonal(T))
         eigenvalues = np.where(np.isfinite(eigenvalues), eigenvalues, np.inf)
         return cls(scaled, eigenvalues, right, left=right.transposed())
 

@@ -17,6 +17,7 @@ from polyspec.matpoly.eigenproblem.eigenvectors import find_eigenpairs
 from polyspec.matpoly.eigenproblem.host.assignment import irreducible_blocks
 from polyspec.matpoly.eigenproblem.host.irreducible import solve_irreducible
 from polyspec.matpoly.eigenproblem.host.measures import MeasuredPairs
+from polyspec.matpoly.eigenproblem.host.newton import is_ordinary
 from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial
 from polyspec.matpoly.eigenproblem.host.vectors import find_vectors
 from polyspec.matpoly.eigenproblem.normalised import NormalisedPolynomials, PointsOfRows
@@ -34,7 +35,7 @@ class HostEigenvalues(NamedTuple):
     """In no order. They mean nothing unless the status is OK or INACCURATE."""
     status: Status
     pairs: MeasuredPairs | None = None
-    """The vectors of those that are finite and not zero, if there was only one block."""
+    """The vectors of those that are finite and not zero, if one search found them all."""
 
 
 def solve_rows_on_host(coeffs: Array, *, vectors: bool) -> Eigensystem:
@@ -53,21 +54,36 @@ def find_eigenvalues(coeffs: HostArray, eps: float) -> HostEigenvalues:
     parts = [coeffs] if len(blocks) == 1 else [block.of(coeffs) for block in blocks]
 
     found = []
-    statuses = []
+    statuses = [Status.OK]
+    pairs = None
     for part in parts:
         check_for_stop()
         # Each zero coefficient at an end gives eigenvalues 0, or infinite ones, and nothing else.
         degrees = np.flatnonzero(part.any(axis=(1, 2)))
-        trimmed = HostPolynomial(part[degrees[0] : degrees[-1] + 1])
-        solved = solve_irreducible(trimmed, eps, unit=order * eps)
-        found += [solved.pairs.z, np.zeros(solved.zeros + degrees[0] * trimmed.n)]
+        trimmed = part[degrees[0] : degrees[-1] + 1]
+        found.append(np.zeros(degrees[0] * part.shape[1], complex))
+        if (roots := _obvious_roots(trimmed)) is not None:
+            found.append(roots)
+            continue
+        solved = solve_irreducible(HostPolynomial(trimmed), eps, unit=order * eps)
+        found += [solved.pairs.z, np.zeros(solved.zeros)]
         statuses.append(solved.status)
+        pairs = solved.pairs if len(parts) == 1 else None
     finite = np.concatenate(found)
     return HostEigenvalues(
         eigenvalues=np.pad(finite, (0, order - len(finite)), constant_values=np.inf),
         status=min(statuses, key=_WORST_FIRST.index),
-        pairs=solved.pairs if len(parts) == 1 else None,
+        pairs=pairs,
     )
+
+
+def _obvious_roots(coeffs: HostArray) -> HostArray | None:
+    """Solve a 1 by 1 block of degree 0 or 1, of which a plant has many. Otherwise return None."""
+    if coeffs.shape[1] > 1 or len(coeffs) > 2:
+        return None
+    entries = coeffs[:, 0, 0]
+    roots = -entries[:-1] / entries[1:]
+    return roots if is_ordinary(np.append(entries, roots)).all() else None
 
 
 def _solve_rows(rows: HostArray, *, vectors: bool) -> Eigensystem:
