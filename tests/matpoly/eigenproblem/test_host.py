@@ -9,6 +9,7 @@ import scipy.linalg
 import polyspec as ps
 from polyspec._core.namespaces import ignore_float_errors
 from polyspec.matpoly.eigenproblem.host import assignment, ends, irreducible, pointwise
+from polyspec.matpoly.eigenproblem.host.extended import accurate_newton_steps
 from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial
 from polyspec.matpoly.eigenproblem.host.probes import is_complete
 from tests.matpoly import models
@@ -173,7 +174,7 @@ def hidden_jordan_form(rng, n):
     return coeffs, values
 
 
-@pytest.mark.parametrize(("n", "seed"), [(16, 2), (24, 24), (24, 28), (24, 38)])
+@pytest.mark.parametrize(("n", "seed"), [(16, 2), (16, 17), (24, 3), (24, 24), (24, 28)])
 def test_the_defective_eigenvalues_of_a_sparse_pencil(n, seed):
     coeffs, expected = hidden_jordan_form(np.random.default_rng(seed), n)
     result = on_host(coeffs, vectors=True)
@@ -219,3 +220,13 @@ def test_entries_two_hundred_decades_apart():
     constant = [[1.94e70, -1.54e-98], [-7.82e94, 2.55e65]]
     coeffs = np.array([constant, [[1.49e57, 2.7e-91], [4.6e-59, 2.73e69]]])
     assert_solved(on_host(coeffs, vectors=True), models.exact_eigenvalues(coeffs), 4 * EPS)
+
+
+@pytest.mark.parametrize("root", [1.96875, 0.53125])
+@ignore_float_errors
+def test_a_step_in_extended_precision_at_a_high_degree(root):
+    coeffs = np.convolve([-root, 1], np.r_[1, np.zeros(1100), 1])
+    polynomial = HostPolynomial(coeffs[:, None, None])
+    z = np.array([root * (1 + 1e-10) + 0j])
+    steps = accurate_newton_steps(polynomial, pointwise.PointwiseSolver(polynomial).eigenpairs(z))
+    assert abs(z + z * steps - root) <= 4 * EPS

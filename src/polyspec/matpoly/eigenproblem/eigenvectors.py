@@ -26,7 +26,7 @@ _PERTURBATION = 0.25
 It is below the rounding errors, and makes an exactly singular P(z), which needs an SVD, rare.
 """
 
-_COPY_EPS_POWER = 0.5
+COPY_EPS_POWER = 0.5
 """Eigenvalues within a relative distance of eps to this power count as copies of one."""
 
 _MODULUS_FLOOR = 1e-4
@@ -119,7 +119,7 @@ def _find_copies(values: Array, eps: float) -> _EigenvalueCopies:
     finite = xp.where(is_infinite, 0.0, values)
     moduli = abs(finite)
     median = xp.sort(moduli, axis=1)[:, order // 2, None, None]
-    radius = eps**_COPY_EPS_POWER * (moduli[:, :, None] + _MODULUS_FLOOR * median)
+    radius = eps**COPY_EPS_POWER * (moduli[:, :, None] + _MODULUS_FLOOR * median)
 
     # Entry [row, i, j] of each mask compares eigenvalue j with eigenvalue i.
     is_close = abs(finite[:, :, None] - finite[:, None, :]) <= radius

@@ -17,7 +17,7 @@ from polyspec.matpoly.eigenproblem.host.measures import (
     products,
     weighted_sum,
 )
-from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial, ScaledPolynomial
+from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial
 
 
 def accurate_newton_steps(polynomial: HostPolynomial, pairs: MeasuredPairs) -> HostArray:
@@ -27,13 +27,24 @@ def accurate_newton_steps(polynomial: HostPolynomial, pairs: MeasuredPairs) -> H
         chosen = pairs.take(indices)
         x, u = ScaledVectors.of(chosen, scaled)
         w = scaled.to_w(chosen.z)[:, None]
-        degrees = np.arange(len(scaled.coeffs))
-        derivative = weighted_sum(degrees * w**degrees, products(scaled.coeffs, x))
-        steps[indices] = -(u * _residuals(scaled, w, x)).sum(axis=1) / (u * derivative).sum(axis=1)
+        # Outside the unit circle the polynomial is reversed, so that no power overflows.
+        is_outside = abs(w[:, 0]) > 1
+        for side, coeffs, points, sign in (
+            (~is_outside, scaled.coeffs, w, 1),
+            (is_outside, scaled.coeffs[::-1], 1 / w, -1),
+        ):
+            if side.any():
+                steps[indices[side]] = sign * _steps(coeffs, points[side], x[side], u[side])
     return steps
 
 
-def _residuals(scaled: ScaledPolynomial, w: HostArray, x: HostArray) -> HostArray:
+def _steps(coeffs: HostArray, w: HostArray, x: HostArray, u: HostArray) -> HostArray:
+    degrees = np.arange(len(coeffs))
+    derivative = weighted_sum(degrees * w**degrees, products(coeffs, x))
+    return np.asarray(-(u * _residuals(coeffs, w, x)).sum(axis=1) / (u * derivative).sum(axis=1))
+
+
+def _residuals(coeffs: HostArray, w: HostArray, x: HostArray) -> HostArray:
     """Return ``P(w) x``, with about 20 more bits before it is rounded.
 
     The leading parts of the factors have so few bits that their matrix product is exact (Ozaki,
@@ -41,15 +52,15 @@ def _residuals(scaled: ScaledPolynomial, w: HostArray, x: HostArray) -> HostArra
     """
     term_count = 2 * x.shape[1]
     bits = (DOUBLE.fraction_bits - term_count.bit_length()) // 2
-    leading_coeffs = _leading_part(scaled.coeffs, bits)
+    leading_coeffs = _leading_part(coeffs, bits)
     leading_x = _leading_part(x, bits)
     exact = products(leading_coeffs, leading_x)
-    rest = products(leading_coeffs, x - leading_x) + products(scaled.coeffs - leading_coeffs, x)
+    rest = products(leading_coeffs, x - leading_x) + products(coeffs - leading_coeffs, x)
     terms = DoubleDouble(SplitComplex.of(exact), SplitComplex.of(rest))
 
     point = SplitComplex.of(w)
     total = terms[:, -1]
-    for degree in reversed(range(len(scaled.coeffs) - 1)):
+    for degree in reversed(range(len(coeffs) - 1)):
         total = total.multiply_add(point, terms[:, degree])
     return np.asarray(total.rounded().join())
 

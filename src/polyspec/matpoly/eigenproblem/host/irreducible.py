@@ -226,10 +226,11 @@ class _Search:
         """Replace misses, in place, by what a Schur form at their own scale finds."""
         tried = {self.log_scale}
         for _ in range(_MAX_SCALES):
-            missed = np.flatnonzero(pairs.error > self.tolerance)
+            is_missed = pairs.error > self.tolerance
+            missed = np.flatnonzero(is_missed)
             if len(missed) <= FEW_MISSES:
                 return
-            starts = starts_for(self.polynomial, pairs, pairs.error > self.tolerance, self.zeros)
+            starts = starts_for(self.polynomial, pairs, is_missed, self.zeros)
             log_scale = round(np.sort(log_moduli(starts))[len(starts) // 2])
             if log_scale in tried:
                 return
@@ -239,7 +240,7 @@ class _Search:
                 return
             z = resolvent.eigenvalues
             found = refine_by_newton(self.polynomial, resolvent, z[is_ordinary(z)], self.tolerance)
-            known = pairs.take(pairs.error <= self.tolerance)
+            known = pairs.take(~is_missed)
             is_new = self._is_well_determined(found) & ~_are_indistinct(found, known).any(axis=1)
             new = found.take(is_new)
             if not 0 < len(new.z) <= len(missed):

@@ -90,11 +90,25 @@ def determinants(polynomial: HostPolynomial, z: HostArray) -> Determinants:
     return Determinants(slope, sensitivity)
 
 
+def slope_errors(polynomial: HostPolynomial, z: HostArray) -> HostArray:
+    """Estimate the error that elimination leaves in `Determinants.slope`, at a few points.
+
+    It can be far above what the sensitivity implies, since elimination fills in zeros.
+    """
+    errors = np.empty(len(z))
+    for indices, scaled in polynomial.scaled_for(z):
+        powers = scaled.powers(z[indices])
+        value, inverse, _ = _invert(scaled, powers)
+        residual = np.eye(polynomial.n) - inverse @ value
+        quotient = inverse @ scaled.derivatives(powers)
+        errors[indices] = abs((residual.mT * quotient).sum(axis=(1, 2)))
+    return errors
+
+
 def _determinants(scaled: ScaledPolynomial, z: HostArray) -> Determinants:
     powers = scaled.powers(z)
     _, inverse, terms = _invert(scaled, powers)
-    derivative = scaled.values(powers * np.arange(len(scaled.coeffs)))
-    slope = (inverse.mT * derivative).sum(axis=(1, 2))
+    slope = (inverse.mT * scaled.derivatives(powers)).sum(axis=(1, 2))
     sensitivity = (abs(inverse).mT * terms).sum(axis=(1, 2))
     return Determinants(slope, np.where(np.isnan(sensitivity), np.inf, sensitivity))
 

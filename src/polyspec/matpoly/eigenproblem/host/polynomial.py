@@ -62,6 +62,10 @@ class ScaledPolynomial:
         """Return a weighted sum of the coefficients for each row of weights, such as `powers`."""
         return np.tensordot(weights, self.coeffs, 1)
 
+    def derivatives(self, powers: HostArray) -> HostArray:
+        """Return ``w P'(w)`` for each row of `powers`, on the same scale as `values`."""
+        return self.values(powers * np.arange(len(self.coeffs)))
+
     def terms(self, weights: HostArray) -> HostArray:
         """Sum the moduli of the same terms, which is the scale of that sum's rounding errors."""
         return np.tensordot(abs(weights), abs(self.coeffs), 1)

@@ -12,7 +12,7 @@ from polyspec.matpoly.eigenproblem.host.assignment import log_moduli
 from polyspec.matpoly.eigenproblem.host.invertibility import is_surely_invertible
 from polyspec.matpoly.eigenproblem.host.measures import MeasuredPairs
 from polyspec.matpoly.eigenproblem.host.newton import is_ordinary
-from polyspec.matpoly.eigenproblem.host.pointwise import determinants
+from polyspec.matpoly.eigenproblem.host.pointwise import determinants, slope_errors
 from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial
 
 _ANGLE = 1.0
@@ -38,6 +38,9 @@ log2. Each sees a lost eigenvalue up to about 2**24 times further out."""
 _NOISE_MARGIN = 100
 """The slope of the determinant is allowed this many times its rounding errors. That covers the
 eigenvalues which were counted as 0 or infinite, but are only so to rounding."""
+
+_ELIMINATION_MARGIN = 10
+"""Or it is allowed this many times the error that the residual of the inverse shows."""
 
 _UNCERTAINTY_MARGIN = 10
 """It is allowed this many times the first-order effect of the eigenvalues' errors."""
@@ -90,7 +93,9 @@ def is_complete(
     effects = pairs.uncertainty / abs((1 - ratios) * (1 - 1 / ratios))
     uncertainty = np.fmin(_UNCERTAINTY_MARGIN * effects.sum(axis=1), _MAX_UNCERTAINTY)
     noise = _NOISE_MARGIN * eps * found.sensitivity * polynomial.order
-    return not (mismatch > uncertainty + noise).any()
+    is_suspect = mismatch > uncertainty + noise
+    elimination_noise = _ELIMINATION_MARGIN * slope_errors(polynomial, probes[is_suspect])
+    return bool((mismatch[is_suspect] <= elimination_noise).all())
 
 
 def _spread(lowest: float, highest: float, most: int) -> HostArray:

@@ -6,9 +6,11 @@ from polyspec._core.batching import concatenate, take_rows
 from polyspec._core.dense import qr, svd
 from polyspec._core.schur import HostArray
 from polyspec.matpoly.eigenproblem.eigenvectors import (
+    COPY_EPS_POWER,
     Eigenpairs,
     find_eigenpairs,
     with_independent_vectors,
+    with_largest_entry_positive,
 )
 from polyspec.matpoly.eigenproblem.host.assignment import log_moduli
 from polyspec.matpoly.eigenproblem.host.irreducible import FEW_MISSES, LARGE_SIZE
@@ -18,9 +20,6 @@ from polyspec.matpoly.eigenproblem.host.pointwise import PointwiseSolver
 from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial, ScaledPolynomial
 from polyspec.matpoly.eigenproblem.host.resolvent import Resolvent
 from polyspec.matpoly.eigenproblem.normalised import NormalisedPolynomials, PointsOfRows
-
-_COPY_EPS_POWER = 0.5
-"""Eigenvalues within a relative distance of eps to this power count as copies of one."""
 
 _INDEPENDENT_SINE = 0.1
 """Vectors whose angles to each other's span have sines above this are independent enough."""
@@ -46,7 +45,7 @@ def find_vectors(
         pairs = concatenate([pairs, ends])
     pairs = pairs.take(np.argsort(pairs.z, kind="stable"))
     return pairs._replace(
-        right=_in_standard_phase(pairs.right), left=_in_standard_phase(pairs.left)
+        right=with_largest_entry_positive(pairs.right), left=with_largest_entry_positive(pairs.left)
     )
 
 
@@ -103,7 +102,7 @@ def _separate_copies(
     """
     is_free = np.ones(len(pairs.z), bool)
     for z in pairs.z:
-        is_copy = is_free & (abs(pairs.z - z) <= eps**_COPY_EPS_POWER * abs(z))
+        is_copy = is_free & (abs(pairs.z - z) <= eps**COPY_EPS_POWER * abs(z))
         is_free &= ~is_copy
         copies = np.flatnonzero(is_copy)[: polynomial.n]
         if len(copies) < 2:
@@ -133,9 +132,3 @@ def _null_vectors(scaled: ScaledPolynomial, z: HostArray) -> MeasuredPairs:
     U, _, Vh = svd(scaled.values(scaled.powers(z[:1]))[0])
     smallest = -1 - np.arange(len(z))
     return measure(scaled, z, ScaledVectors(x=Vh[smallest].conj(), u=U.T[smallest].conj()))
-
-
-def _in_standard_phase(vectors: HostArray) -> HostArray:
-    """Make the largest entry of each row real and positive."""
-    largest = np.take_along_axis(vectors, abs(vectors).argmax(axis=1, keepdims=True), axis=1)
-    return np.asarray(vectors * (abs(largest) / largest))
