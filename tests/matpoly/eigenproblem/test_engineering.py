@@ -115,6 +115,25 @@ def test_the_slow_mode_of_a_stiff_structure_on_a_soft_mount(solve, n, stiffness)
     assert_solved(solve(coeffs), exact_eigenvalues(coeffs), 1e-7)
 
 
+@pytest.mark.parametrize("seed", [44, 89, 151, 159])
+def test_the_slow_modes_of_stiff_bodies_joined_by_soft_springs(solve, seed):
+    """Rounding the entries would move these by up to a percent."""
+    rng = np.random.default_rng(seed)
+    n = rng.integers(3, 9)
+    links = rng.choice([1, 1e10, 1e12], n) * rng.uniform(1, 2, n)
+    coeffs = np.array([chain_matrix([1, *links[1:]]), -np.diag(rng.uniform(1, 2, n))])
+    assert_solved(solve(coeffs), exact_eigenvalues(coeffs), 1e-7)
+
+
+def test_the_slow_modes_of_a_large_stiff_structure():
+    rng = np.random.default_rng(1)
+    links = rng.choice([1, 1e10, 1e12], 36) * rng.uniform(1, 2, 36)
+    coeffs = np.array([chain_matrix([1, *links[1:]]), -np.diag(rng.uniform(1, 2, 36))])
+    # The slowest is not clearly simple: rounding the entries could move it by a tenth.
+    expected = np.sort(exact_eigenvalues(coeffs))[1:]
+    np.testing.assert_allclose(on_host(coeffs).eigenvalues[1:], expected, 1e-7)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_vectors_are_accurate_in_every_entry(seed):
     rng = np.random.default_rng(seed)

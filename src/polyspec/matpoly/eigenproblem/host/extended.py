@@ -5,9 +5,13 @@ the slow modes of a stiff structure. Errors in the vectors count only to second 
 from an accurate residual squares that.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from polyspec._core.dense import solve_each
 from polyspec._core.double_double import DoubleDouble
+from polyspec._core.interruption import check_for_stop
 from polyspec._core.namespaces import DOUBLE
 from polyspec._core.schur import HostArray
 from polyspec._core.split_complex import SplitComplex
@@ -18,6 +22,10 @@ from polyspec.matpoly.eigenproblem.host.measures import (
     weighted_sum,
 )
 from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial
+
+_ROUGH_UNCERTAINTY = 3e-4
+"""Above this relative error, whose square is about `DOUBTFUL_FORWARD_ERROR`, the right vector is
+corrected first."""
 
 
 def accurate_newton_steps(polynomial: HostPolynomial, pairs: MeasuredPairs) -> HostArray:
@@ -33,15 +41,39 @@ def accurate_newton_steps(polynomial: HostPolynomial, pairs: MeasuredPairs) -> H
             (~is_outside, scaled.coeffs, w, 1),
             (is_outside, scaled.coeffs[::-1], 1 / w, -1),
         ):
+            for k in np.flatnonzero(side & (chosen.uncertainty > _ROUGH_UNCERTAINTY)):
+                x[k] = _corrected_vector(coeffs, points[[k]], x[[k]], u[[k]])
             if side.any():
-                steps[indices[side]] = sign * _steps(coeffs, points[side], x[side], u[side])
+                step = _step(coeffs, points[side], x[side], u[side])
+                steps[indices[side]] = sign * step.relative
     return steps
 
 
-def _steps(coeffs: HostArray, w: HostArray, x: HostArray, u: HostArray) -> HostArray:
+class _Step(NamedTuple):
+    """Newton's step for each point."""
+
+    relative: HostArray
+    residual: HostArray
+    """``P x`` after the step, to first order."""
+
+
+def _step(coeffs: HostArray, w: HostArray, x: HostArray, u: HostArray) -> _Step:
     degrees = np.arange(len(coeffs))
     derivative = weighted_sum(degrees * w**degrees, products(coeffs, x))
-    return np.asarray(-(u * _residuals(coeffs, w, x)).sum(axis=1) / (u * derivative).sum(axis=1))
+    residual = _residuals(coeffs, w, x)
+    relative = -(u * residual).sum(axis=1) / (u * derivative).sum(axis=1)
+    return _Step(relative, residual + relative[:, None] * derivative)
+
+
+def _corrected_vector(coeffs: HostArray, w: HostArray, x: HostArray, u: HostArray) -> HostArray:
+    """Take Newton's step in the right vector of one point, in O(n^3)."""
+    check_for_stop()
+    step = _step(coeffs, w, x, u)
+    # Just off the eigenvalue, P is invertible, and the correction is nearly the same.
+    beside = w * (1 + _ROUGH_UNCERTAINTY * 1j)
+    value = np.tensordot(beside ** np.arange(len(coeffs)), coeffs, 1)
+    corrected = x[0] - solve_each(value, step.residual[:, :, None])[0, :, 0]
+    return np.asarray(corrected if np.isfinite(corrected).all() else x[0])
 
 
 def _residuals(coeffs: HostArray, w: HostArray, x: HostArray) -> HostArray:

@@ -11,6 +11,7 @@ from polyspec._core.schur import HostArray
 from polyspec.matpoly.eigenproblem.bounds import DOUBTFUL_FORWARD_ERROR
 from polyspec.matpoly.eigenproblem.host.extended import accurate_newton_steps
 from polyspec.matpoly.eigenproblem.host.measures import MeasuredPairs
+from polyspec.matpoly.eigenproblem.host.pointwise import PointwiseSolver
 from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial
 from polyspec.structure.internal import nearest_gaps
 
@@ -112,6 +113,9 @@ class _Newton:
                 return
             steps = accurate_newton_steps(polynomial, pairs.take(active))
             trial = self._stepped(pairs, active, steps)
+            # The vectors from a Schur form may be too rough to verify so fine a step.
+            is_unverified = trial.error > self.tolerance
+            trial.put(is_unverified, PointwiseSolver(polynomial).eigenpairs(trial.z[is_unverified]))
             is_accurate = trial.error <= self.tolerance
             pairs.put(active[is_accurate], trial.take(is_accurate))
             active = active[is_accurate & (abs(steps) > DOUBTFUL_FORWARD_ERROR)]

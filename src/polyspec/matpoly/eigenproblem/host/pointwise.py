@@ -167,27 +167,44 @@ def _proportioned_step(
     """
     row_sizes = np.maximum(_times(terms, abs(x)), _LEAST_ROW_SIZE)
     row_factors = np.exp2(-np.rint(np.log2(row_sizes)))[:, :, None]
-    solution = solve_each(value * row_factors, np.sign(opposite.conj())[:, :, None])
+    right_side = np.sign(opposite.conj())[:, :, None]
+    solution = solve_each(value * row_factors, right_side)
+    # Other pivots than those of the inverse may show a matrix to be exactly singular after all.
+    failed = ~np.isfinite(solution).all(axis=(1, 2))
+    if failed.any():
+        _, solution[failed] = _solve_perturbed(
+            (value * row_factors)[failed], (terms * row_factors)[failed], right_side[failed]
+        )
     stepped = unit_rows(solution[:, :, 0])
     return np.where(np.isfinite(stepped).all(axis=1, keepdims=True), stepped, x)
 
 
 def _invert(scaled: ScaledPolynomial, powers: HostArray) -> _Inverted:
     check_for_stop()
-    exact = scaled.values(powers)
     terms = scaled.terms(powers)
+    value, inverse = _solve_perturbed(scaled.values(powers), terms)
+    return _Inverted(value, inverse, terms)
+
+
+def _solve_perturbed(
+    exact: HostArray, terms: HostArray, right_sides: HostArray | None = None
+) -> tuple[HostArray, HostArray]:
+    """Return matrices perturbed so as to be invertible, and their solutions or else inverses."""
     rng = np.random.default_rng(0)
     value = np.empty_like(exact)
-    inverse = np.empty_like(exact)
+    solution = np.empty_like(exact if right_sides is None else right_sides)
     pending = np.ones(len(value), bool)
     for size in _PERTURBATIONS:
         noise = random_like(terms, value.shape[1:], rng) * (size * DOUBLE.eps)
         value[pending] = exact[pending] + terms[pending] * noise
-        inverse[pending] = invert_each(value[pending])
-        pending &= ~np.isfinite(inverse).all(axis=(1, 2))
+        if right_sides is None:
+            solution[pending] = invert_each(value[pending])
+        else:
+            solution[pending] = solve_each(value[pending], right_sides[pending])
+        pending &= ~np.isfinite(solution).all(axis=(1, 2))
         if not pending.any():
             break
-    return _Inverted(value, inverse, terms)
+    return value, solution
 
 
 def _times(matrices: HostArray, vectors: HostArray) -> HostArray:
