@@ -185,8 +185,9 @@ def _multiples_first(
     known = [each for part in parts for each in _padded(part.multiples, len(part.weyrs))]
     multiples = []
     simple_columns = []
+    multiplicities = pattern.multiplicities
     for value, group in zip(values, members, strict=True):
-        if sum(pattern.multiplicities[k] for k in group) == 1:
+        if sum(multiplicities[k] for k in group) == 1:
             simple_columns.append(pattern.eigenvalue_columns[group[0]].start)
             continue
         spans = [pattern.eigenvalue_columns[k] for k in group]

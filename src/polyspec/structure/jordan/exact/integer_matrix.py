@@ -35,14 +35,16 @@ class IntegerMatrix(NamedTuple):
             raise WorkLimitError
         denominator = 1
         if parts.dtype.kind == "O" or not is_whole(parts.astype(float), EXACT_INTEGER_LIMIT):
-            ratios = [number.as_integer_ratio() for number in parts.ravel().tolist()]
+            is_nonzero = parts != 0
+            ratios = [number.as_integer_ratio() for number in parts[is_nonzero].tolist()]
             for divisor in {divisor for _, divisor in ratios}:
                 check_for_stop()
                 denominator = math.lcm(denominator, divisor)
                 if denominator.bit_length() * parts.size > _MAX_BITS:
                     raise WorkLimitError
             cleared = [numerator * (denominator // divisor) for numerator, divisor in ratios]
-            numerators = np.array(cleared, object).reshape(parts.shape)
+            numerators = np.zeros(parts.shape, object)
+            numerators[is_nonzero] = np.array(cleared, object)
         else:
             numerators = parts.astype(np.int64).astype(object)
         return cls(
