@@ -102,6 +102,7 @@ def test_with_no_damper_to_the_ground_the_block_is_real(masses):
         np.eye(4) + 0.001 * free_chain([1.0, 1.0], 1e8, 0.01),
         [[1, 1], [0, 1 + 1e-9]],
         [[1e-3, 1e6], [0, -1e-3]],
+        np.array([[-15, 0, 0], [0.056, -2.2e-15, 0], [1.7e-5, 4e-16, 0]]) / 7,
     ],
 )
 def test_close_calls_stay_apart_and_name_tol(A):
@@ -169,12 +170,63 @@ def with_noise(J, kind, seed):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("kind", ["Schur", "triangle", "sparse", "dense"])
-def test_rounding_noise_never_changes_a_structure_silently(kind, seed):
+def test_rounding_noise_does_not_change_a_structure(kind, seed):
     planted = random_structure(seed, real=seed % 2 == 0)
     A = with_noise(jordan_matrix(planted, real=seed % 2 == 0), kind, seed)
     form = ps.jordan_form(A, on_failure="ignore")
-    is_right = sorted_blocks(form.segre) == sorted_blocks(planted.values())
-    assert is_right or (kind != "dense" and form.status == ps.Status.AMBIGUOUS)
+    assert sorted_blocks(form.segre) == sorted_blocks(planted.values())
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("kind", ["sparse", "triangular", "integer"])
+def test_a_similarity_that_leaves_zeros_keeps_its_blocks(kind, seed):
+    planted = {0.5: [1], -0.7: [3, 1], 1.1: [2]}
+    G = gaussian((7, 7), seed=seed) / 2
+    sparse = G * (abs(gaussian((7, 7), seed=seed + 100)) > 1.2)
+    P = {"sparse": sparse, "triangular": np.triu(G), "integer": np.round(3 * sparse)}[kind]
+    P = P + 2.5 * np.eye(7)
+    assert_finds(ps.jordan_form(P @ jordan_matrix(planted) @ np.linalg.inv(P)), planted, 1e-12)
+
+
+@pytest.mark.parametrize(
+    "A",
+    [
+        np.eye(4) + 1e-16 * np.eye(4, k=1),
+        (np.diag([-2, -2, -3, 0]) + np.diag([1e-16, 1, 1], 1)) / 7,
+        [[1, 1, 1], [0, 1, 1e-16], [0, 0, 1]],
+    ],
+)
+def test_a_tiny_link_that_is_typed_or_in_a_cascade_is_a_close_call(A):
+    with pytest.warns(ps.PolyspecWarning, match="AMBIGUOUS"):
+        ps.jordan_form(A)
+
+
+def test_a_graded_triangle_keeps_its_diagonal():
+    A = np.diag([-350, -350, -1.4e-7, -9.3e-12, 0])
+    A[np.triu_indices(5, 1)] = [7e-12, 3e5, 1e4, 2e3, 8e-12, 1e-11, 0.01, 1e6, 5e3, 0.5]
+    form = ps.jordan_form(A / 7, on_failure="ignore")
+    assert form.segre == [[2], [1], [1], [1]]
+    np.testing.assert_array_equal(form.eigenvalues, np.unique(np.diagonal(A / 7)))
+
+
+def test_a_branching_chain_whose_pivots_need_more_precision():
+    rates = [
+        2.65e05,
+        0.000387,
+        5.42e10,
+        6.12e05,
+        0.38,
+        1.16e-06,
+        6.12e05,
+        5.66e06,
+        4.25e-06,
+        6.91e-11,
+        0.0012,
+        0,
+    ]
+    A = decay_chain(*rates)
+    A[4:6, 3] = np.multiply(rates[3], [0.9984, 0.0016])
+    assert_both_forms(A, {-rate: [rates.count(rate)] for rate in rates}, relative_error=0)
 
 
 @pytest.mark.parametrize("planted", [{1: [3], 2: [1]}, {1: [2], 3: [2]}, {1: [1, 1, 1], 2: [1]}])
@@ -185,7 +237,7 @@ def test_a_computed_schur_form_keeps_its_blocks(planted):
 @pytest.mark.parametrize("order", [3, 4, 6, 7])
 def test_the_noise_in_a_schur_form_of_low_rank_is_not_trusted(order):
     form = ps.jordan_form(scipy.linalg.schur(np.full((order, order), 0.3))[0], on_failure="ignore")
-    assert form.segre == [[1] * (order - 1), [1]] or form.status == ps.Status.AMBIGUOUS
+    assert form.segre == [[1] * (order - 1), [1]]
 
 
 def test_an_entry_that_underflows_beside_the_norm_is_flagged():

@@ -35,6 +35,13 @@ def components(is_linked: HostArray) -> tuple[int, HostArray]:
     return count, labels
 
 
+def is_forest(is_nonzero: HostArray) -> bool:
+    """Tell whether the entries off the diagonal form no cycle, in whichever directions."""
+    tree_count, _ = components(is_nonzero | is_nonzero.T)
+    edge_count = is_nonzero.sum() - is_nonzero.trace()
+    return bool(edge_count == len(is_nonzero) - tree_count)
+
+
 def reachable(is_nonzero: HostArray, start: int) -> HostArray:
     """Mask the indices to which a path of nonzero entries leads from one index."""
     reached: HostArray = np.arange(len(is_nonzero)) == start

@@ -40,8 +40,8 @@ class ExactSolution(NamedTuple):
 
     found: FoundStructure
     """On the host. Its errors are zero."""
-    pivot_change: Callable[[HostArray], float]
-    """See `Flags.pivot_change`."""
+    moves_a_pivot: Callable[[HostArray], bool]
+    """See `Flags.moves_a_pivot`."""
 
     def with_errors(self, values: HostArray, errors: HostArray) -> FoundStructure:
         """Give each eigenvalue the error of the nearest of some estimates."""
@@ -114,7 +114,7 @@ def solve_exactly(entries: Entries, work: float) -> ExactSolution | None:
         status=Status.OK,
         known_errors=np.zeros(len(form.eigenvalues)),
     )
-    return ExactSolution(found, flags.pivot_change)
+    return ExactSolution(found, flags.moves_a_pivot)
 
 
 class _Conditions(NamedTuple):

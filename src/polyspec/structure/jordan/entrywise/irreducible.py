@@ -5,6 +5,7 @@ are asked whether they allow that.
 """
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,7 +85,7 @@ class _Review:
 
     def verdict(self) -> FoundStructure:
         """Choose between the views, and flag a close call."""
-        margin = _LINK_MARGIN if looks_computed(self.entries) else 1 / _LINK_MARGIN
+        margin = _LINK_MARGIN if self._looks_computed else 1 / _LINK_MARGIN
         labels = self.spectrum.labels(margin * self.controls.tolerance)
         groups = groups_of(labels)
         if not all(map(self._are_slow_modes, groups)):
@@ -126,6 +127,10 @@ class _Review:
         if (errors < nearest_gaps(simple.eigenvalues)).all():
             return dataclasses.replace(simple, known_errors=errors)
         return None
+
+    @functools.cached_property
+    def _looks_computed(self) -> bool:
+        return looks_computed(self.entries, self.controls.tolerance)
 
     @property
     def _scale(self) -> float:
@@ -170,7 +175,7 @@ class _Review:
         values = self._values(cluster)
         if self._are_slow_modes(cluster):
             return True
-        if looks_computed(self.entries):
+        if self._looks_computed:
             return False
         # One that is exactly zero is not scattered, and the other is more than rounding error.
         rounding = ROUNDING_EPS * DOUBLE.eps * self._scale
@@ -183,7 +188,7 @@ class _Review:
         rounding = ROUNDING_EPS * self.entries.eps * self.searched.norm
         is_scattered = any(scatter_of(self._values(cluster)) for cluster in self._merges())
         is_near = self.searched.staircase.distance <= rounding
-        return looks_computed(self.entries) and is_scattered and is_near
+        return self._looks_computed and is_scattered and is_near
 
     def _may_be_noise(self) -> bool:
         """Tell whether the entries that keep the eigenvalues apart may be rounding errors."""
@@ -194,9 +199,7 @@ class _Review:
         is_tiny = (abs(A) <= self.controls.tolerance * abs(A).max()) & (A != 0)
         if is_tiny.any() and not self.searched.is_ok and not np.diagonal(A).any():
             return True  # it may be nilpotent: see balanced_search.py
-        has_noise = (
-            looks_computed(self.entries) or (is_tiny & (np.round(unscaled) != unscaled)).any()
-        )
+        has_noise = self._looks_computed or (is_tiny & (np.round(unscaled) != unscaled)).any()
 
         scale = self._scale
         clusters = self._merges()

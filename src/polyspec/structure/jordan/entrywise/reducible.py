@@ -27,8 +27,11 @@ from polyspec.structure.jordan.entrywise.exactly import (
 from polyspec.structure.jordan.entrywise.parts import Part, PartSpectra, join_parts, joint_status
 from polyspec.structure.jordan.entrywise.rounding_signs import (
     Scatter,
+    are_short_decimals,
+    has_flow_signs,
     has_noise_floor,
     has_schur_blocks,
+    has_two_sizes,
     is_at_noise_level,
     is_close_by_chance,
     is_compartmental,
@@ -48,9 +51,6 @@ _ERROR_MARGIN = 4
 
 _WEAK_LINK = 1e5
 """A link of a chain may be rounding error if it is within this many tolerances of the norm."""
-
-_PIVOT_BITS = 0.1
-"""A rank is in doubt if a change within the tolerance moves one of its pivots by so many bits."""
 
 _NOISE_MARGIN = 8
 """An entry may be noise if it is within this many rounding errors of its eigenvalue's entries."""
@@ -80,8 +80,7 @@ class _Blocks:
         """Choose between the entries and the norm, and flag a close call."""
         if self._looks_computed and has_schur_blocks(self.entries):
             return self._searched
-        suspects = self._suspect_clusters()
-        if self._shows_noise(suspects) and self._searched.is_ok:
+        if self._shows_noise() and self._search_fits():
             return self._searched
         if any(map(self._is_coupled, groups_of(self._labels))):
             found = self._exact_structure()
@@ -90,7 +89,9 @@ class _Blocks:
         if found is None:
             return self._checked_search()
         is_far = found.staircase.distance > self.controls.tolerance * found.norm
-        return found.flagged() if is_far or any(map(self._may_merge, suspects)) else found
+        if any(map(self._may_merge, self._suspects)):
+            return (self._searched if self._is_likelier_noise() else found).flagged()
+        return found.flagged() if is_far else found
 
     @functools.cached_property
     def _searched(self) -> FoundStructure:
@@ -98,7 +99,15 @@ class _Blocks:
 
     @functools.cached_property
     def _looks_computed(self) -> bool:
-        return looks_computed(self.entries)
+        return looks_computed(self.entries, self.controls.tolerance)
+
+    @functools.cached_property
+    def _has_noise_floor(self) -> bool:
+        return has_noise_floor(self.entries, self.controls.tolerance)
+
+    @property
+    def _is_typed(self) -> bool:
+        return bool(are_short_decimals(self.entries.unscaled, self.entries.eps).all())
 
     @property
     def _may_be_schur_form(self) -> bool:
@@ -183,22 +192,19 @@ class _Blocks:
         tolerance = self.controls.tolerance
         if found.staircase.distance_to_shorter_chain > _WEAK_LINK * tolerance:
             return found
-        longest = max(found.staircase.pattern.multiplicities)
-        can_search = self._looks_computed or longest <= _SEARCH_MULTIPLICITY
         if self._moves_a_pivot(solution, tolerance * abs(self._couplings)):
             # The entries allow a shorter chain, which the search can find.
-            searched = self._searched if can_search else None
-            if searched and searched.is_ok and len(searched.eigenvalues) == len(found.eigenvalues):
-                return searched
-            return found.flagged()
+            longest = max(found.staircase.pattern.multiplicities)
+            can_search = self._looks_computed or longest <= _SEARCH_MULTIPLICITY
+            return self._searched if can_search and self._search_agrees() else found.flagged()
         if not self._moves_a_pivot(solution, self._noise_in_couplings()):
             return found
-        if self._looks_computed and self._searched.is_ok:
+        if self._has_noise_floor and self._search_fits():
+            return self._searched
+        if self._looks_computed and self._search_agrees():
             if self._searched.staircase.codimension <= found.staircase.codimension:
                 return found
-            if has_noise_floor(abs(self._couplings), self.entries.eps, tolerance):
-                return self._searched
-            if self.entries.order > 2:
+            if not self._is_typed:
                 return self._searched.flagged()
         return found.flagged()
 
@@ -209,7 +215,7 @@ class _Blocks:
         change = sizes * np.random.default_rng(0).uniform(0.5, 1.5, sizes.shape)
         signs = np.random.default_rng(1).choice([-1, 1], sizes.shape)
         try:
-            return solution.pivot_change(signs * change) > _PIVOT_BITS
+            return solution.moves_a_pivot(signs * change)
         except WorkLimitError:
             return True
 
@@ -230,8 +236,9 @@ class _Blocks:
             noise[own] = np.where(sizes[own] <= _NOISE_MARGIN * rounding, sizes[own], noise[own])
         return noise
 
-    def _suspect_clusters(self) -> list[HostArray]:
-        """Return the eigenvalues that the entries keep apart, but rounding may have split."""
+    @functools.cached_property
+    def _suspects(self) -> list[HostArray]:
+        """The eigenvalues that the entries keep apart, but rounding may have split."""
         if is_compartmental(self.entries):
             return []
         return [
@@ -273,10 +280,11 @@ class _Blocks:
         change = tolerance * abs(self.entries.values[own]).max()
         return bool(coupling > 0) and may_be_scatter(values, change * coupling)
 
-    def _shows_noise(self, suspects: list[HostArray]) -> bool:
+    def _shows_noise(self) -> bool:
         """Tell whether a computed matrix has eigenvalues that only rounding would place so."""
         if not self._may_be_schur_form:
             return False
+        suspects = self._suspects
         for cluster in suspects:
             values = self._values(cluster)
             scatter = scatter_of(values)
@@ -304,10 +312,31 @@ class _Blocks:
             labels = self._labels[np.isin(self.spectra.owners, self.spectra.owners[cluster])]
         return not searched.is_ok or len(searched.eigenvalues) < len(set(labels))
 
+    def _is_likelier_noise(self) -> bool:
+        """Tell whether a close call should go to the search by norm, and not to the entries."""
+        if self._is_typed or not self._looks_computed or self.entries.order > _SEARCH_ORDER:
+            return False
+        if any(scatter_of(self._values(cluster)) for cluster in self._suspects):
+            return self._search_fits()
+        is_tiny_apart = has_two_sizes(self.entries, self.controls.tolerance)
+        return is_tiny_apart and not has_flow_signs(self.entries) and self._search_fits()
+
+    def _search_agrees(self) -> bool:
+        """Tell whether the search by norm is sure, and has as many eigenvalues as the entries."""
+        return self._searched.is_ok and len(self._searched.eigenvalues) == self._labels.max() + 1
+
+    def _search_fits(self) -> bool:
+        """Tell whether the search by norm is sure, and has merged no more than the suspects."""
+        may_be_equal = self._labels[:, None] == self._labels
+        for cluster in self._suspects:
+            may_be_equal[np.ix_(cluster, cluster)] = True
+        least_count, _ = components(may_be_equal)
+        return self._searched.is_ok and len(self._searched.eigenvalues) >= least_count
+
     def _checked_search(self) -> FoundStructure:
         """Return the result of the search by norm, flagged if the blocks have shown more."""
         searched = self._searched
-        if self._may_be_schur_form:
+        if (self._may_be_schur_form or self._has_noise_floor) and self._search_fits():
             return searched
         has_merged_more = len(searched.eigenvalues) <= self._labels.max()
         least = _NOISE_MARGIN * self.controls.tolerance

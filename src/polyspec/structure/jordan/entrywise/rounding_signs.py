@@ -13,6 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from polyspec._core.schur import HostArray
+from polyspec.structure.jordan.diagonal_blocks import is_forest
 from polyspec.structure.jordan.entrywise.entries import Entries
 
 # The values of all these constants are empirical.
@@ -44,7 +45,18 @@ _MOMENT_MARGIN = 10
 _RING_MOMENT_MARGIN = 1e5
 
 _SEVERAL_ENTRIES = 3
+"""One or two entries of middling size do not make a matrix graded."""
+
+_NOISY_SHARE = 0.5
+"""More of the tiny entries than this must look like noise. The rest may be products of noise."""
+
 _ISOLATION_RATIO = 1e-5
+"""Eigenvalues stand apart if they are this fraction of all the others."""
+
+# A short decimal leaves this many of its format's digits unused. Shifting its point costs this
+# many eps.
+_SPARE_DIGITS = 3
+_SHIFT_EPS = 2
 
 ROUNDING_EPS = 32
 """What is this many eps of the norm is plainly rounding error, if it is error at all."""
@@ -114,7 +126,7 @@ def nested_clusters(values: HostArray) -> Iterator[HostArray]:
         yield clusters[k]
 
 
-def looks_computed(entries: Entries) -> bool:
+def looks_computed(entries: Entries, tolerance: float) -> bool:
     """Tell whether a matrix lacks the exact zeros that a model has and a computation loses.
 
     A block triangular one needs to fill only its triangle, or to have nothing but noise there.
@@ -122,6 +134,8 @@ def looks_computed(entries: Entries) -> bool:
     is_nonzero = entries.values != 0
     if is_compartmental(entries):
         return False
+    if has_noise_floor(entries, tolerance):
+        return True
     if len(entries.blocks) == 1:
         return bool(is_nonzero.mean() >= _FILLED_BLOCK)
     order = np.concatenate(entries.blocks)
@@ -146,10 +160,46 @@ def is_graded(sizes: HostArray, tolerance: float) -> bool:
     return bool(np.sum((sizes > tolerance) & (sizes < math.sqrt(tolerance))) >= _SEVERAL_ENTRIES)
 
 
-def has_noise_floor(sizes: HostArray, eps: float, tolerance: float) -> bool:
-    """Tell whether several entries of a matrix of norm about 1 are plainly rounding errors."""
-    count = np.sum((sizes > 0) & (sizes <= ROUNDING_EPS * eps))
-    return bool(count >= _SEVERAL_ENTRIES) and not is_graded(sizes, tolerance)
+def has_two_sizes(entries: Entries, tolerance: float) -> bool:
+    """Tell whether some entries are within the tolerance of zero, and far below all the others."""
+    sizes = abs(entries.values)
+    largest_tiny = sizes[sizes <= tolerance].max(initial=0)
+    least_other = sizes[sizes > tolerance].min(initial=1)
+    return bool(0 < largest_tiny <= math.sqrt(entries.eps) * least_other)
+
+
+def has_noise_floor(entries: Entries, tolerance: float) -> bool:
+    """Tell whether the smallest entries are what cancellation leaves where zeros belong.
+
+    Those are far below all the others, and have no short decimals. Most are about eps times their
+    neighbours, whereas a model's slow rates and small gains have rows or columns to themselves.
+    """
+    if not has_two_sizes(entries, tolerance) or is_compartmental(entries):
+        return False
+    sizes = abs(entries.values)
+    if is_forest(sizes > 0):  # as a cascade is, which has no two paths to cancel
+        return False
+    is_tiny = (sizes > 0) & (sizes <= tolerance)
+    diagonal = sizes.diagonal()
+    neighbours = np.maximum(
+        np.minimum.outer(sizes.max(axis=1), sizes.max(axis=0)), np.maximum.outer(diagonal, diagonal)
+    )
+    ratios = sizes[is_tiny] / neighbours[is_tiny]
+    is_noise = (_LEAST_NOISE_EPS * entries.eps <= ratios) & (ratios <= tolerance)
+    is_noise &= neighbours[is_tiny] > tolerance
+    is_noise &= ~are_short_decimals(entries.unscaled[is_tiny], entries.eps)
+    return bool(is_noise.mean() > _NOISY_SHARE)
+
+
+def are_short_decimals(numbers: HostArray, eps: float) -> HostArray:
+    """Mask the numbers that someone may have typed. A computed one uses all its digits."""
+    digits = math.floor(-math.log10(eps)) - _SPARE_DIGITS
+    parts = np.stack([numbers.real, numbers.imag])
+    with np.errstate(all="ignore"):  # a zero has no leading digit
+        shifted = parts / 10 ** np.floor(np.log10(abs(parts))) * 10 ** (digits - 1)
+        is_short = abs(shifted - np.round(shifted)) <= _SHIFT_EPS * eps * abs(shifted)
+    are_short: HostArray = (is_short | (parts == 0)).all(axis=0)
+    return are_short
 
 
 def is_isolated(values: HostArray, cluster: HostArray) -> bool:
@@ -158,19 +208,25 @@ def is_isolated(values: HostArray, cluster: HostArray) -> bool:
     return bool(abs(values[cluster]).max() <= _ISOLATION_RATIO * others.min(initial=math.inf))
 
 
+def has_flow_signs(entries: Entries) -> bool:
+    """Tell whether the diagonal has one sign and the rest the other, as rates in any units do."""
+    if np.iscomplexobj(entries.values):
+        return False
+    signs = np.sign(entries.values) * (2 * np.eye(entries.order) - 1)
+    return bool((signs >= 0).all() or (signs <= 0).all())
+
+
 def is_compartmental(entries: Entries) -> bool:
     """Tell whether a matrix holds rates of flow, as a decay chain or a graph's Laplacian does.
 
     Its other entries then have the opposite sign to the diagonal, and in each column, or in each
     row, they add up to no more. In some they add up to as much, which is no accident.
     """
-    A = entries.values
-    if np.iscomplexobj(A):
+    if not has_flow_signs(entries):
         return False
+    A = entries.values
     outflows = np.diagonal(A) * np.sign(np.trace(A))
     flows = (np.diag(np.diagonal(A)) - A) * np.sign(np.trace(A))
-    if (flows < 0).any():
-        return False
     rounding = entries.order * entries.given_eps * outflows
     for axis in (0, 1):
         losses = outflows - flows.sum(axis=axis)

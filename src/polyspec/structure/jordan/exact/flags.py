@@ -6,6 +6,7 @@ the earlier eigenvalues. That basis is far too ill conditioned for doubles, so i
 reduced in high precision, which is raised until T is right even in its smallest steps.
 """
 
+import copy
 import itertools
 import math
 from typing import NamedTuple
@@ -54,6 +55,9 @@ _KEPT_BITS = 64
 
 _START_BITS = 40
 """Of the random row that generates the simple eigenvalues. It must miss no eigenvector."""
+
+_PIVOT_BITS = 0.1
+"""A rank is in doubt if a change moves the product of the pivots by more bits than this."""
 
 _NOISE_MARGIN = 256
 """An entry within this many times the distance is rounding error where a zero belongs."""
@@ -107,20 +111,32 @@ class Flags:
             except PrecisionError:
                 self.bits *= 2
 
-    def pivot_change(self, change: HostArray) -> float:
-        """Return the bits by which a change in the matrix moves the product of the Krylov pivots.
+    def moves_a_pivot(self, change: HostArray) -> bool:
+        """Tell whether a change in the matrix moves the product of the Krylov pivots.
 
-        The change must keep the eigenvalues. A pivot that is only rounding error moves by about 1.
+        The change must keep the eigenvalues. A pivot that is only rounding error moves by about
+        its own size.
         """
+        if abs(self._log_determinant(change) - self.log_determinant) <= _PIVOT_BITS:
+            return False
+        # A precision that is enough for T may leave the least pivots to its own rounding errors.
+        finer = copy.copy(self)
+        finer.bits *= 2
+        with PRECISION_LOCK, ctx.workprec(finer.bits):
+            finer.eigenvalues = precise_eigenvalues(self.matrix, self.factors, finer.bits)
+        move = finer._log_determinant(change) - finer._log_determinant(np.zeros_like(change))
+        return not abs(move) <= _PIVOT_BITS
+
+    def _log_determinant(self, change: HostArray) -> float:
+        """Return `log_determinant` for the changed matrix."""
         with PRECISION_LOCK, ctx.workprec(self.bits):
             A = self._numerators()
             A = A + type(A)(change.tolist()) / unit_of(self.matrix)
             self._spend(self.order**3 / 3)
             try:
-                changed = eliminated(self._krylov_rows(A))
+                return eliminated(self._krylov_rows(A)).log_determinant
             except PrecisionError:
-                return math.inf
-        return abs(changed.log_determinant - self.log_determinant)
+                return -math.inf
 
     @property
     def _is_complex(self) -> bool:
