@@ -73,13 +73,8 @@ class Residues:
         n = self.order
         shifted = self._shifted_by_root(factor)
         prime = shifted.modulus()
-        # Multiplying by these columns takes away the other eigenvalues' part of a row.
-        power = shifted
-        for _ in range((multiplicity - 1).bit_length()):
-            self.budget.spend(_PRODUCT_WORK * n**3)
-            power = power * power
-        null_vectors, nullity = power.nullspace()
-        own_columns = null_vectors * nmod_mat(np.eye(n, nullity, dtype=int).tolist(), prime)
+        own_columns = self._invariant_columns(shifted, multiplicity)
+        nullity = own_columns.ncols()
 
         # The unit vectors that complete the rows of N generate all the rest.
         self.budget.spend(4 * _PRODUCT_WORK * n**3)
@@ -88,7 +83,8 @@ class Residues:
         deepest_first: list[Any] = []
         for _ in range(multiplicity):
             self.budget.spend(len(starts) * (_PRODUCT_WORK * n * n + _ENTRY_WORK * nullity))
-            level = rows * own_columns
+            # This takes away the other eigenvalues' part of each row.
+            level = rows * own_columns if nullity < n else rows
             if not level:
                 break
             deepest_first = level.tolist() + deepest_first
@@ -98,6 +94,19 @@ class Residues:
         independent = _pivot_columns(nmod_mat(deepest_first, prime).transpose())
         lengths = Counter(starts[index % len(starts)] for index in independent)
         return [Generator(row, length) for row, length in lengths.most_common()]
+
+    def _invariant_columns(self, shifted: nmod_mat, multiplicity: int) -> nmod_mat:
+        """Return a basis of the invariant subspace for the eigenvalue zero."""
+        n = self.order
+        prime = shifted.modulus()
+        if multiplicity == n:
+            return nmod_mat(self.identity, prime)
+        power = shifted
+        for _ in range((multiplicity - 1).bit_length()):
+            self.budget.spend(_PRODUCT_WORK * n**3)
+            power = power * power
+        null_vectors, nullity = power.nullspace()
+        return null_vectors * nmod_mat(np.eye(n, nullity, dtype=int).tolist(), prime)
 
     def _shifted_by_root(self, factor: fmpz_poly) -> nmod_mat:
         """Return ``A - root I``, modulo the first prime at which the factor has a root."""
