@@ -209,23 +209,17 @@ def test_a_graded_triangle_keeps_its_diagonal():
     np.testing.assert_array_equal(form.eigenvalues, np.unique(np.diagonal(A / 7)))
 
 
-def test_a_branching_chain_whose_pivots_need_more_precision():
-    rates = [
-        2.65e05,
-        0.000387,
-        5.42e10,
-        6.12e05,
-        0.38,
-        1.16e-06,
-        6.12e05,
-        5.66e06,
-        4.25e-06,
-        6.91e-11,
-        0.0012,
-        0,
-    ]
+@pytest.mark.parametrize(
+    ("rates", "parent"),
+    [
+        ([1e4, 1e10, 1e-16, 0.1, 1e10, 1e-7, 1e7, 0], 0),
+        ([1e6, 1e-13, 1e-14, 1e5, 100, 1e-8, 1e6, 0], 5),
+        ([1e5, 1e10, 1e-18, 100, 1e-3, 1e-5, 1e10, 0], 3),
+    ],
+)
+def test_a_branching_chain_whose_pivots_need_more_precision(rates, parent):
     A = decay_chain(*rates)
-    A[4:6, 3] = np.multiply(rates[3], [0.9984, 0.0016])
+    A[parent + 1 : parent + 3, parent] = rates[parent] / 2
     assert_both_forms(A, {-rate: [rates.count(rate)] for rate in rates}, relative_error=0)
 
 
