@@ -22,7 +22,7 @@ _SMALLEST_COSINE = 1e-300
 condition number finite."""
 
 
-def _linalg() -> ModuleType:
+def scipy_linalg() -> ModuleType:
     """Import `scipy.linalg` on first use, because that takes longer than importing polyspec."""
     return importlib.import_module("scipy.linalg")
 
@@ -69,7 +69,7 @@ class Schur:
         host = np.array(to_host(matrix))
         if not host.size:
             return cls(matrix, form=host, basis=host)
-        form, basis = _linalg().schur(host)
+        form, basis = scipy_linalg().schur(host)
         return cls(matrix, form=form, basis=basis)
 
     @functools.cached_property
@@ -124,7 +124,7 @@ class Schur:
         start = Similarity(self.form, self.basis) if stays_real else self.triangular
         order = len(start.form)
         count = int(chosen.sum())
-        trsen = _linalg().get_lapack_funcs("trsen", (start.form,))
+        trsen = scipy_linalg().get_lapack_funcs("trsen", (start.form,))
         workspace = max(1, 2 * count * (order - count), order)
         # The real routine gives the eigenvalues as two arrays, and the complex one as one.
         form, basis, *_eigenvalues_and_count, reciprocal_norm, _separation, info = trsen(
@@ -143,7 +143,7 @@ def triangular_eigenvectors(form: HostArray) -> TriangularEigenvectors:
     """Return the unit eigenvectors of a complex triangular matrix, and the condition numbers."""
     if not form.size:
         return TriangularEigenvectors(form, np.empty(0))
-    _, left, right = _linalg().eig(form, left=True)  # which keeps the order of the diagonal
+    _, left, right = scipy_linalg().eig(form, left=True)  # which keeps the order of the diagonal
     # One set is lower and the other upper triangular, so each inner product has a single term.
     cosines = abs(np.diagonal(left) * np.diagonal(right)).astype(float)
     return TriangularEigenvectors(right, 1 / np.maximum(cosines, _SMALLEST_COSINE))
@@ -159,7 +159,7 @@ class TwoSidedEigenvectors(NamedTuple):
 
 def two_sided_eigenvectors(matrix: HostArray) -> TwoSidedEigenvectors:
     """Solve the eigenproblem of one finite matrix, which LAPACK balances."""
-    return TwoSidedEigenvectors(*_linalg().eig(matrix, left=True))
+    return TwoSidedEigenvectors(*scipy_linalg().eig(matrix, left=True))
 
 
 def invariant_basis(form: HostArray, start: int, stop: int) -> HostArray:
@@ -180,7 +180,7 @@ def invariant_basis(form: HostArray, start: int, stop: int) -> HostArray:
     np.fill_diagonal(shifted, np.where(abs(pivots) < least_pivot, least_pivot, pivots))
     for k, column in enumerate(range(start, stop)):
         right_side = basis[:start, :k] @ form[start:column, column] - form[:start, column]
-        basis[:start, k] = _linalg().solve_triangular(shifted, right_side, check_finite=False)
+        basis[:start, k] = scipy_linalg().solve_triangular(shifted, right_side, check_finite=False)
     return basis
 
 
@@ -191,7 +191,7 @@ def sorted_schur(form: Array, labels: HostArray) -> Similarity:
     """
     host = np.array(to_host(form), order="F")
     basis = np.eye(len(host), dtype=host.dtype, order="F")
-    trexc = _linalg().get_lapack_funcs("trexc", (host,))
+    trexc = scipy_linalg().get_lapack_funcs("trexc", (host,))
     unsorted = labels.tolist()
     for target in range(len(host)):
         offset = unsorted.index(min(unsorted))
@@ -208,7 +208,7 @@ def sorted_schur(form: Array, labels: HostArray) -> Similarity:
 
 def hessenberg_form(matrix: Array) -> Similarity:
     """Return H and a unitary Q, whose first column is the first unit vector, with A Q = Q H."""
-    form, basis = _linalg().hessenberg(np.array(to_host(matrix)), calc_q=True)
+    form, basis = scipy_linalg().hessenberg(np.array(to_host(matrix)), calc_q=True)
     return Similarity(
         form=from_host(np.array(form, order="C"), matrix),
         basis=from_host(np.array(basis, order="C"), matrix),
@@ -226,7 +226,7 @@ class ColumnPivots(NamedTuple):
 
 def column_pivots(matrix: HostArray) -> ColumnPivots:
     """Order the columns so that each is the furthest from the span of those before it."""
-    R, columns = _linalg().qr(matrix, mode="r", pivoting=True)
+    R, columns = scipy_linalg().qr(matrix, mode="r", pivoting=True)
     return ColumnPivots(columns, sizes=abs(np.diagonal(R)))
 
 
@@ -238,7 +238,7 @@ def generalized_eigenvalues(A: HostArray, B: HostArray) -> HostArray | None:
     if not A.size:
         return np.empty(0, complex)
     try:
-        numerators, denominators = _linalg().eigvals(A, B, homogeneous_eigvals=True)
+        numerators, denominators = scipy_linalg().eigvals(A, B, homogeneous_eigvals=True)
     except np.linalg.LinAlgError:
         return None
     values = numerators / denominators

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import scipy  # which loads its slow `linalg` only on first use
 
-from polyspec._core.schur import HostArray
+from polyspec._core.schur import HostArray, scipy_linalg
 
 _MAX_INVERSE_ITERATIONS = 30
 """Each divides the error by the squared ratio of the two least singular values. If this many are
@@ -33,7 +32,7 @@ class UpdatedQR:
     @classmethod
     def of(cls, matrix: HostArray) -> Self:
         """Factorise a finite matrix. Only this costs O(n^3)."""
-        Q, R = scipy.linalg.qr(matrix, check_finite=False)
+        Q, R = scipy_linalg().qr(matrix, check_finite=False)
         return cls(Q=Q, R=R)
 
     def prepend_rows(self, rows: HostArray) -> None:
@@ -53,13 +52,13 @@ class UpdatedQR:
 
     def delete_top_row(self) -> None:
         """Remove the first row of the matrix."""
-        self.Q, self.R = scipy.linalg.qr_delete(
+        self.Q, self.R = scipy_linalg().qr_delete(
             self.Q, self.R, 0, which="row", overwrite_qr=True, check_finite=False
         )
 
     def _insert(self, vector: HostArray, position: int, which: str) -> None:
         """Insert one vector. For several rows at once, SciPy takes as long as for a new QR."""
-        self.Q, self.R = scipy.linalg.qr_insert(
+        self.Q, self.R = scipy_linalg().qr_insert(
             self.Q, self.R, vector, position, which=which, check_finite=False
         )
 
@@ -85,14 +84,14 @@ class UpdatedQR:
 
 def _solution_direction(triangle: HostArray, right_side: HostArray, *, adjoint: bool) -> HostArray:
     """Solve an upper triangular system or its adjoint, and scale the solution to unit norm."""
-    trtrs, trsyl = scipy.linalg.get_lapack_funcs(("trtrs", "trsyl"), (triangle,))
+    trtrs, trsyl = scipy_linalg().get_lapack_funcs(("trtrs", "trsyl"), (triangle,))
     solution, zero_pivot = trtrs(triangle, right_side, trans=_ADJOINT if adjoint else 0)
-    length = scipy.linalg.norm(solution[:, 0], check_finite=False)  # which scales its squares
+    length = scipy_linalg().norm(solution[:, 0], check_finite=False)  # which scales its squares
     if zero_pivot or not math.isfinite(length):
         # Near a long Jordan block, substitution overflows. For the Sylvester equation
         # ``R x + x 0 = b``, LAPACK is slower, but scales x as it grows and raises tiny pivots.
         zero = np.zeros((1, 1), triangle.dtype)
         solution, _scale, _info = trsyl(triangle, zero, right_side, trana="C" if adjoint else "N")
-        length = scipy.linalg.norm(solution[:, 0], check_finite=False)
+        length = scipy_linalg().norm(solution[:, 0], check_finite=False)
     direction: HostArray = solution / length
     return direction

@@ -146,6 +146,15 @@ def test_vectors_are_accurate_in_every_entry(seed):
     np.testing.assert_allclose(ratios, np.tile(result.eigenvalues, (5, 1)), 1e-10)
 
 
+@pytest.mark.parametrize("unit", [1, 1j])
+def test_an_invertible_integer_matrix_has_no_eigenvalue_zero(unit):
+    # The determinant is 1, though a change of eps in each entry would make it 0.
+    result = ps.polyeig(unit * ps.gallery.frank(25), -1, on_failure="ignore")
+    assert np.count_nonzero(result.eigenvalues) == 25
+    largest = abs(np.linalg.eigvals(ps.gallery.frank(25))).max()
+    assert abs(result.eigenvalues).max() == pytest.approx(largest, 1e-13)
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_a_sparse_singular_pencil_is_flagged(seed):
     rng = np.random.default_rng(seed)

@@ -14,6 +14,9 @@ DTYPES = ("float64", "complex128", "float32", "complex64")
 _UNIT = 0.6 + 0.8j
 """Turns real samples into complex ones of the same size."""
 
+_ROTATION = np.array([[2, 3, 6], [3, -6, 2], [6, 2, -3]]) / 7
+"""Makes a matrix dense and inexact, so that its Jordan form is sought by norm, on the device."""
+
 
 class OrdinarySamples(NamedTuple):
     """Small, well-conditioned problems in double precision. Each is a batch of two."""
@@ -71,7 +74,7 @@ def ordinary_samples(*, is_complex: bool) -> OrdinarySamples:
         poles=poles,
         left=gaussian((2, 3, 2), dtype),
         signals=gaussian((2, 12, 2, 2), dtype) / 1000 + (pole ** np.arange(12))[:, None, None],
-        defective=defective,
+        defective=_ROTATION @ defective @ _ROTATION.T,
     )
 
 

@@ -65,7 +65,8 @@ class JordanForm(ArrayResult):
     condition : array, shape ()
         The largest staircase condition number of a multiple eigenvalue of ``A / norm(A)``, or the
         largest condition number of a simple one. For exact blocks above order 64 or multiplicity
-        16, the first is the reciprocal of the change that shortens a chain.
+        16, the first is the reciprocal of the change that shortens a chain. A rounded matrix that
+        is solved block by block has that of its worst diagonal block.
     status : int8 array, shape ()
         A value of `Status`. With ``AMBIGUOUS`` the form is still within the tolerance, but another
         may fit as well. The eigenvalues that it leaves simple may be equal, and X singular.

@@ -22,7 +22,10 @@ from polyspec.matpoly.eigenproblem.host.assignment import (
     scaled_exactly,
 )
 from polyspec.matpoly.eigenproblem.host.elimination import count_by_elimination
-from polyspec.matpoly.eigenproblem.host.invertibility import is_surely_invertible
+from polyspec.matpoly.eigenproblem.host.invertibility import (
+    is_exactly_invertible,
+    is_surely_invertible,
+)
 from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial
 
 _TIGHT_SLACK = 1e-6
@@ -73,4 +76,6 @@ def count_zeros(coeffs: HostArray, end: End, eps: float) -> int:
 def _is_singular(matrix: HostArray, eps: float) -> bool:
     """Tell whether rounding errors in the entries of an irreducible matrix may make it singular."""
     scaled = scaled_exactly(matrix, balancing_exponents(log_moduli(matrix)).entries)
-    return not is_surely_invertible(scaled, abs(scaled), eps)
+    return not (
+        is_surely_invertible(scaled, abs(scaled), eps) or is_exactly_invertible(matrix, eps)
+    )

@@ -11,6 +11,32 @@ _ROUNDING_LEVEL = 4
 _POWER_ITERATIONS = 8
 """Each tightens a bound on a spectral radius. A nearly singular matrix needs only two."""
 
+_WHOLE_BITS_TO_SPARE = 12
+"""Whole numbers count as exact if they leave this many bits unused, as rounded ones would not."""
+
+_PRIME = 2**31 - 1
+"""The product of two residues fits in 64 bits."""
+
+
+def is_exactly_invertible(matrix: HostArray, eps: float) -> bool:
+    """Tell whether a matrix holds exact whole numbers, and its determinant is proved not zero."""
+    if np.iscomplexobj(matrix):
+        matrix = np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
+    is_small = abs(matrix) * eps < 2.0**-_WHOLE_BITS_TO_SPARE
+    if not (is_small & (np.rint(matrix) == matrix)).all():
+        return False
+    residues = matrix.astype(np.int64) % _PRIME
+    unused = np.ones(len(residues), bool)
+    for column in residues.T:
+        rows = np.flatnonzero(unused & (column != 0))
+        if rows.size == 0:
+            return False
+        pivot, others = rows[0], rows[1:]
+        unused[pivot] = False
+        cleared = residues[others] * column[pivot] - column[others, None] * residues[pivot]
+        residues[others] = cleared % _PRIME
+    return True
+
 
 def is_surely_invertible(matrix: HostArray, terms: HostArray, eps: float) -> bool:
     """Tell whether no change of a few eps times `terms` makes a well-scaled matrix singular.
