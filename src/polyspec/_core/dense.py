@@ -44,6 +44,7 @@ from polyspec._core.namespaces import (
     namespace_of,
 )
 from polyspec._core.records import Rows, first_array
+from polyspec._core.schur import scipy_linalg
 
 _LARGE_WORK = 512**3
 """A matrix is large if m * n * min(m, n) reaches this.
@@ -198,7 +199,7 @@ def svdvals(matrices: Array) -> Array:
 
 
 def _svd_by_qr_iteration(matrix: NDArray[Any], **options: bool) -> Any:
-    return importlib.import_module("scipy.linalg").svd(matrix, lapack_driver="gesvd", **options)
+    return scipy_linalg().svd(matrix, lapack_driver="gesvd", **options)
 
 
 def eig(matrices: Array) -> Eigenvectors:

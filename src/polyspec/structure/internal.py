@@ -4,11 +4,13 @@
 which `scale_to_unit_norm` has scaled; `ldexp_from_host` undoes that. Of the decomposition, read
 `eigenvalues`, `weyrs`, `segres`, `multiple_count`, `U` and `T`, or pass it to `jordan_chains`.
 `staircase_basis` serves where an eigenvalue and its structure are known already, and
-`nearest_gaps` says how well some eigenvalues are separated.
+`nearest_gaps` says how well some eigenvalues are separated. `components` labels the connected parts
+of a graph.
 """
 
 from polyspec.structure.jordan.chains import jordan_chains
 from polyspec.structure.jordan.deflation import nearest_gaps
+from polyspec.structure.jordan.diagonal_blocks import components
 from polyspec.structure.jordan.initial_eigentriplet import staircase_basis
 from polyspec.structure.jordan.scaled_matrix import (
     MAX_JORDAN_ORDER,
@@ -21,6 +23,7 @@ from polyspec.structure.jordan.staircase import StaircaseDecomposition
 __all__ = [
     "MAX_JORDAN_ORDER",
     "StaircaseDecomposition",
+    "components",
     "find_staircase",
     "jordan_chains",
     "ldexp_from_host",

@@ -157,9 +157,9 @@ def _inverse_iteration(polynomials: NormalisedPolynomials, points: PointsOfRows)
     noise_level = (polynomials.combine_moduli(points, weights) + eps) * (eps * _PERTURBATION)
     value = polynomials.combine(points, weights) + noise_level * random_like(z, (n, n), rng)
     start = xp.broadcast_to(random_like(z, (n, 1), rng), (z.shape[0], n, 1))
-    right = _unit_columns(solve_each(value, start))
-    left = _unit_columns(solve_each(adjoint(value), right))
-    right = _unit_columns(solve_each(value, left))
+    right = unit_vectors(solve_each(value, start))
+    left = unit_vectors(solve_each(adjoint(value), right))
+    right = unit_vectors(solve_each(value, left))
     vectors = _TwoSidedVectors(right[:, :, 0], left[:, :, 0])
 
     exactly_singular = xp.any(xp.isnan(vectors.right), axis=1) & ~xp.isnan(z)
@@ -208,11 +208,11 @@ def _measure(
     )
 
 
-def _unit_columns(columns: Array) -> Array:
-    """Scale to unit 2-norm, by way of the largest entry so that no square overflows."""
-    xp = namespace_of(columns)
-    columns = columns / xp.max(abs(columns), axis=1, keepdims=True)
-    return columns / xp.linalg.vector_norm(columns, axis=1, keepdims=True)
+def unit_vectors(vectors: Array) -> Array:
+    """Scale to unit 2-norm along axis 1, by way of the largest entry so no square overflows."""
+    xp = namespace_of(vectors)
+    vectors = vectors / xp.max(abs(vectors), axis=1, keepdims=True)
+    return vectors / xp.linalg.vector_norm(vectors, axis=1, keepdims=True)
 
 
 def with_largest_entry_positive(vectors: Array) -> Array:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyspec._core.schur import HostArray
+from polyspec.structure.internal import components
 
 _LOG_RESOLUTION = 2.0**-20
 """Logarithms are rounded to multiples of this. Their sums are then exact, so that rounding cannot
@@ -77,6 +78,14 @@ def largest_term(weights: HostArray) -> float:
     return float(weights[np.arange(len(weights)), optimal_assignment(weights)].sum())
 
 
+def largest_matching(pattern: HostArray) -> HostArray:
+    """Give as many rows as possible a column of their own in a pattern, and the others -1."""
+    sparse = importlib.import_module("scipy.sparse")
+    graphs = importlib.import_module("scipy.sparse.csgraph")
+    columns = graphs.maximum_bipartite_matching(sparse.csr_array(pattern), perm_type="column")
+    return np.asarray(columns)
+
+
 def irreducible_blocks(pattern: HostArray) -> list[Block] | None:
     """Return the diagonal blocks of a square pattern's block triangular form, in no order.
 
@@ -85,13 +94,10 @@ def irreducible_blocks(pattern: HostArray) -> list[Block] | None:
     indices = np.arange(len(pattern))
     if pattern.all():
         return [Block(indices, indices)]
-    sparse = importlib.import_module("scipy.sparse")
-    graphs = importlib.import_module("scipy.sparse.csgraph")
-    columns = graphs.maximum_bipartite_matching(sparse.csr_array(pattern), perm_type="column")
+    columns = largest_matching(pattern)
     if (columns < 0).any():
         return None
-    matched = sparse.csr_array(pattern[:, columns])
-    count, labels = graphs.connected_components(matched, connection="strong")
+    count, labels = components(pattern[:, columns])
     members = [indices[labels == label] for label in range(count)]
     return [Block(rows, columns[rows]) for rows in members]
 

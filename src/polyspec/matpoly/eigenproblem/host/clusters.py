@@ -5,8 +5,6 @@ copies further than errors in its entries would. No iteration brings them back, 
 determinant is noise there. But their mean is well conditioned.
 """
 
-import importlib
-
 import numpy as np
 
 from polyspec._core.schur import HostArray
@@ -14,6 +12,7 @@ from polyspec.matpoly.eigenproblem.host.measures import MeasuredPairs
 from polyspec.matpoly.eigenproblem.host.newton import is_ordinary
 from polyspec.matpoly.eigenproblem.host.pointwise import PointwiseSolver
 from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial
+from polyspec.structure.internal import components
 
 _LINK_MARGIN = 100
 """Two eigenvalues are linked if each is within this many times its uncertainty of the other."""
@@ -44,6 +43,5 @@ def _clusters(pairs: MeasuredPairs) -> list[HostArray]:
     """Return the indices of each set of linked eigenvalues."""
     reach = np.fmin(_LINK_MARGIN * pairs.uncertainty, _LONGEST_LINK) * abs(pairs.z)
     is_linked = abs(pairs.z[:, None] - pairs.z) < np.minimum(reach[:, None], reach)
-    graphs = importlib.import_module("scipy.sparse.csgraph")
-    labels = graphs.connected_components(is_linked, directed=False)[1]
+    _, labels = components(is_linked)
     return [np.flatnonzero(labels == label) for label in np.flatnonzero(np.bincount(labels) > 1)]

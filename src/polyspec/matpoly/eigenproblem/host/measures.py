@@ -11,7 +11,8 @@ import numpy as np
 
 from polyspec._core.namespaces import DOUBLE
 from polyspec._core.schur import HostArray
-from polyspec.matpoly.eigenproblem.bounds import TARGET_ENTRYWISE_ERROR, TARGET_ERROR
+from polyspec.matpoly.eigenproblem.bounds import PROMISED_ENTRYWISE_ERROR, PROMISED_ERROR
+from polyspec.matpoly.eigenproblem.eigenvectors import unit_vectors
 from polyspec.matpoly.eigenproblem.host.assignment import log_moduli, scaled_exactly
 from polyspec.matpoly.eigenproblem.host.polynomial import ScaledPolynomial
 
@@ -55,7 +56,7 @@ class MeasuredPairs(NamedTuple):
     @property
     def error(self) -> HostArray:
         """Both errors in one, on the scale of the normwise one."""
-        entrywise = self.entrywise_error * (TARGET_ERROR / TARGET_ENTRYWISE_ERROR)
+        entrywise = self.entrywise_error * (PROMISED_ERROR / PROMISED_ENTRYWISE_ERROR)
         return np.asarray(np.maximum(self.normwise_error, entrywise))
 
     @property
@@ -110,12 +111,6 @@ class _Residual(NamedTuple):
     """``w P'(w) x``."""
 
 
-def unit_rows(vectors: HostArray) -> HostArray:
-    """Scale each row to unit 2-norm, by way of its largest entry so that no square overflows."""
-    vectors = vectors / abs(vectors).max(axis=1, keepdims=True)
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
-
-
 def product(first: HostArray, second: HostArray) -> HostArray:
     """Multiply two matrices, at half the cost if only the first is complex."""
     if np.isrealobj(first) or np.iscomplexobj(second):
@@ -137,8 +132,8 @@ def weighted_sum(weights: HostArray, terms: HostArray) -> HostArray:
 
 def measure(scaled: ScaledPolynomial, z: HostArray, vectors: ScaledVectors) -> MeasuredPairs:
     """Measure finite, nonzero points and their vectors, in O(degree n^2) for each."""
-    x = unit_rows(vectors.x)
-    u = unit_rows(vectors.u)
+    x = unit_vectors(vectors.x)
+    u = unit_vectors(vectors.u)
     powers = scaled.powers(z)
     right = _residual(scaled.coeffs, powers, x)
     left = _residual(scaled.coeffs.mT, powers, u)

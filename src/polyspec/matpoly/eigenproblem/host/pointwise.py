@@ -17,11 +17,11 @@ from polyspec._core.namespaces import DOUBLE
 from polyspec._core.records import map_arrays
 from polyspec._core.schur import HostArray
 from polyspec.matpoly.eigenproblem.bounds import TARGET_ERROR
+from polyspec.matpoly.eigenproblem.eigenvectors import unit_vectors
 from polyspec.matpoly.eigenproblem.host.measures import (
     MeasuredPairs,
     ScaledVectors,
     measure,
-    unit_rows,
 )
 from polyspec.matpoly.eigenproblem.host.polynomial import HostPolynomial, ScaledPolynomial
 
@@ -117,9 +117,9 @@ def _inverse_iteration(scaled: ScaledPolynomial, z: HostArray) -> MeasuredPairs:
     """Take three steps with the inverse, from a random vector, and a careful one on each side."""
     value, inverse, terms = _invert(scaled, scaled.powers(z))
     start = random_like(terms, (inverse.shape[1],), np.random.default_rng(0))
-    x = unit_rows(inverse @ start)
-    u = unit_rows(_times(inverse.mT, x.conj()))
-    x = unit_rows(_times(inverse, u.conj()))
+    x = unit_vectors(inverse @ start)
+    u = unit_vectors(_times(inverse.mT, x.conj()))
+    x = unit_vectors(_times(inverse, u.conj()))
     plain = ScaledVectors(x, u)
     careful = _proportioned(value, terms, plain)
     pairs = measure(scaled, z, careful)
@@ -175,7 +175,7 @@ def _proportioned_step(
         _, solution[failed] = _solve_perturbed(
             (value * row_factors)[failed], (terms * row_factors)[failed], right_side[failed]
         )
-    stepped = unit_rows(solution[:, :, 0])
+    stepped = unit_vectors(solution[:, :, 0])
     return np.where(np.isfinite(stepped).all(axis=1, keepdims=True), stepped, x)
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyspec._core.schur import HostArray
+from polyspec.matpoly.eigenproblem.host.assignment import largest_matching
 from polyspec.matpoly.eigenproblem.singular.ranks import NormalRank, find_normal_rank
 from polyspec.matpoly.eigenproblem.singular.values import RectangularPolynomial
 
@@ -74,10 +75,8 @@ def _components(coeffs: HostArray) -> Iterator[HostArray]:
 
 def _diagonal_blocks(coeffs: HostArray) -> list[_Selection]:
     """Return the wide, the square and the tall block. Any of them may be empty."""
-    sparse = importlib.import_module("scipy.sparse")
-    graphs = importlib.import_module("scipy.sparse.csgraph")
     pattern = np.asarray(coeffs.any(axis=0))
-    column_of_row = graphs.maximum_bipartite_matching(sparse.csr_array(pattern), perm_type="column")
+    column_of_row = largest_matching(pattern)
     matched_rows = np.flatnonzero(column_of_row >= 0)
     matching = np.zeros_like(pattern)
     matching[matched_rows, column_of_row[matched_rows]] = True
