@@ -102,6 +102,10 @@ def large_cases() -> Iterator[Case]:
     yield Case("Gaussian, with vectors", gaussian_quadratics(1, LARGE_SIZE), 1, vectors=True)
     for name, coeffs in massless_quadratics(1, LARGE_SIZE).items():
         yield Case(f"massless: {name}", coeffs, 0.5)
+    half_rank = gaussian_quadratics(1, LARGE_SIZE)
+    factor = half_rank[0, 2, :, ::2].copy()
+    half_rank[0, 2] = factor @ factor.T
+    yield Case("massless: B B^T of half rank", half_rank, 0.5)
     yield Case("Gaussian", gaussian_quadratics(1, LARGE_SIZE))
     yield Case("graded chain, with vectors", graded_chain(LARGE_SIZE, 1e-2), vectors=True)
     yield Case("the same, masses down to 1e-20", graded_chain(LARGE_SIZE, 1e-20), vectors=True)
